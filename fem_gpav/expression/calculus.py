@@ -1,0 +1,61 @@
+"""Exact derivatives of formulas."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from fem_gpav.expression.tree import Expression, apply, number
+
+_sqrt = partial(apply, "sqrt")
+
+# The derivative of f with respect to x, for f = name(x).
+_SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
+    "sin": lambda x, f: apply("cos", x),
+    "cos": lambda x, f: -apply("sin", x),
+    "tan": lambda x, f: 1 + f**2,
+    "sinh": lambda x, f: apply("cosh", x),
+    "cosh": lambda x, f: apply("sinh", x),
+    "tanh": lambda x, f: 1 - f**2,
+    "asin": lambda x, f: 1 / _sqrt(1 - x**2),
+    "acos": lambda x, f: -1 / _sqrt(1 - x**2),
+    "atan": lambda x, f: 1 / (1 + x**2),
+    "asinh": lambda x, f: 1 / _sqrt(x**2 + 1),
+    "acosh": lambda x, f: 1 / _sqrt(x**2 - 1),
+    "atanh": lambda x, f: 1 / (1 - x**2),
+    "exp": lambda x, f: f,
+    "log": lambda x, f: 1 / x,
+    "log10": lambda x, f: 1 / (math.log(10) * x),
+    "log2": lambda x, f: 1 / (math.log(2) * x),
+    "log1p": lambda x, f: 1 / (1 + x),
+    "sqrt": lambda x, f: 0.5 / f,
+    "erf": lambda x, f: 2 / math.sqrt(math.pi) * apply("exp", -(x**2)),
+    "abs": lambda x, f: apply("sign", x),
+}
+
+# The derivative of f = name(a, b), given those of a and b.
+_RULES: dict[str, Callable[..., Expression]] = {
+    "+": lambda f, a, b, da, db: da + db,
+    "-": lambda f, a, b, da, db: da - db,
+    "*": lambda f, a, b, da, db: da * b + a * db,
+    "/": lambda f, a, b, da, db: (da - f * db) / b,
+    "^": lambda f, a, b, da, db: b * a ** (b - 1) * da + f * apply("log", a) * db,
+    "mod": lambda f, a, b, da, db: da - apply("floor", a / b) * db,
+    "atan2": lambda f, a, b, da, db: (b * da - a * db) / (a**2 + b**2),
+    "hypot": lambda f, a, b, da, db: (a * da + b * db) / f,
+    "min": lambda f, a, b, da, db: apply("where", b < a, db, da),
+    "max": lambda f, a, b, da, db: apply("where", b > a, db, da),
+    "where": lambda f, test, a, b, dtest, da, db: apply("where", test, da, db),
+}
+
+
+def derivative(expression: Expression, name: str) -> Expression:
+    """Return the derivative with respect to the variable `name`. That of a jump is zero."""
+
+    def visit(node: Expression, *slopes: Expression) -> Expression:
+        if node.kind in _SLOPES:
+            return _SLOPES[node.kind](node.args[0], node) * slopes[0]
+        if node.kind in _RULES:
+            return _RULES[node.kind](node, *node.args, *slopes)
+        return number(node.kind == "variable" and node.value == name)
+
+    return expression.fold(visit)

@@ -1,0 +1,148 @@
+"""Text to formula. The grammar has arithmetic and nothing else, so a text can run no code."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from typing import NoReturn
+
+from fem_gpav.errors import InputError, finite, suggestion
+from fem_gpav.expression.operations import FUNCTIONS
+from fem_gpav.expression.tree import Expression, apply, number, variable
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 100
+
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|\w+|\*\*|[<>=!]=|\S")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3)}
+_BINDING |= {"+": 4, "-": 4, "*": 5, "/": 5, "^": 6}
+_SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "&": "and", "|": "or", "ln": "log"}
+_SPELLINGS |= {f"arc{name[1:]}": name for name in FUNCTIONS if name[0] == "a" and name != "abs"}
+_SPELLINGS |= {"π": "pi", "φ": "phi", "minimum": "min", "maximum": "max", "pow": "^"}
+
+
+def parse(
+    text: str, variables: Iterable[str], constants: Mapping[str, float] | None = None
+) -> Expression:
+    """Return the formula that `text` spells.
+
+    Args:
+        text: The formula, of at most `MAX_LENGTH` characters and `MAX_DEPTH` levels.
+        variables: The names that are given a value at evaluation.
+        constants: Further names, with their values.
+
+    Raises:
+        InputError: If the text is not a formula in these names.
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"the expression has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
+            "Shorten it, or use a Python function."
+        )
+    names = {"pi": number(math.pi)} | {name: variable(name) for name in variables}
+    for name, value in (constants or {}).items():
+        if name in names or name in FUNCTIONS or name in _SPELLINGS or name in _BINDING:
+            raise InputError(f"the constant {name!r} has the name of a built-in. Rename it.")
+        names[name] = number(finite(f"the constant {name!r}", value))
+    return _Parser(text, names).whole()
+
+
+class _Parser:
+    """Precedence climbing over the tokens of one text."""
+
+    def __init__(self, text: str, names: dict[str, Expression]) -> None:
+        self._text = text
+        self._names = names
+        self._tokens = [(match[0], match.start()) for match in _TOKEN.finditer(text)]
+        self._tokens.append(("", len(text)))
+        self._position = 0
+
+    def whole(self) -> Expression:
+        result = self._expression(0, 0)
+        if self._next == ",":
+            self._fail("a comma stands outside a function. Write decimals with a point")
+        if self._next:
+            self._unexpected("an operator such as *")
+        if any(node.kind == "number" and not math.isfinite(node.value) for node in result.nodes):
+            self._fail("a part has no finite value. Look for a division by zero or an overflow")
+        return result
+
+    @property
+    def _next(self) -> str:
+        token = self._tokens[self._position][0]
+        return _SPELLINGS.get(token, token)
+
+    def _take(self) -> str:
+        token = self._next
+        self._position += 1
+        return token
+
+    def _expect(self, token: str) -> None:
+        if self._next != token:
+            self._unexpected(repr(token))
+        self._take()
+
+    def _expression(self, binding: int, depth: int) -> Expression:
+        if depth > MAX_DEPTH:
+            self._fail(f"it nests more than {MAX_DEPTH} levels deep. Flatten it")
+        left = self._operand(depth + 1)
+        compared = None
+        while _BINDING.get(self._next, 0) > binding:
+            name = self._take()
+            right = self._expression(_BINDING[name] - (name == "^"), depth + 1)
+            if name in _COMPARISONS and compared is not None:  # a < b < c
+                left = left & apply(name, compared, right)
+            else:
+                left = apply(name, left, right)
+            compared = right if name in _COMPARISONS else None
+        return left
+
+    def _operand(self, depth: int) -> Expression:
+        token = self._next
+        if token in ("+", "-"):
+            self._take()
+            operand = self._expression(_BINDING["*"], depth)
+            return -operand if token == "-" else operand
+        if token == "(":
+            self._take()
+            inner = self._expression(0, depth)
+            self._expect(")")
+            return inner
+        if re.match(r"\.?[0-9]", token):
+            return number(float(self._take()))
+        if token in FUNCTIONS or self._tokens[self._position][0] == "pow":
+            return self._call(depth)
+        if token in self._names:
+            return self._names[self._take()]
+        if token.isidentifier():
+            called = self._tokens[self._position + 1][0] == "("
+            known = FUNCTIONS if called else self._names
+            kind = "function" if called else "name"
+            self._fail(f"the {kind} {token!r} is unknown. {suggestion(token, known)}")
+        self._unexpected("a number, a name or '('")
+
+    def _call(self, depth: int) -> Expression:
+        name = self._take()
+        self._expect("(")
+        args = [self._expression(0, depth)]
+        while self._next == ",":
+            self._take()
+            args.append(self._expression(0, depth))
+        self._expect(")")
+        if name in ("min", "max") and len(args) > 2:
+            return reduce(lambda a, b: apply(name, a, b), args)
+        arity = FUNCTIONS[name].arity if name in FUNCTIONS else 2
+        if len(args) != arity:
+            self._fail(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(args)}")
+        return apply(name, *args)
+
+    def _unexpected(self, wanted: str) -> NoReturn:
+        token, start = self._tokens[self._position]
+        found = f"{token!r} at character {start + 1}" if token else "the end"
+        self._fail(f"expected {wanted}, but found {found}")
+
+    def _fail(self, reason: str) -> NoReturn:
+        shown = self._text if len(self._text) <= 80 else self._text[:77] + "..."
+        stop = "" if reason[-1] in ".?" else "."
+        raise InputError(f"in the expression {shown!r}, {reason}{stop}")

@@ -1,0 +1,62 @@
+"""Python function to formula, by calling it with a symbol in place of a number."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fem_gpav.errors import InputError
+from fem_gpav.expression.operations import FUNCTIONS
+from fem_gpav.expression.tree import Expression, apply, number, variable
+
+_UFL_NAMES = {name.capitalize(): name for name in FUNCTIONS} | {
+    "Sum": "+",
+    "Product": "*",
+    "Division": "/",
+    "Power": "^",
+    "Ln": "log",
+    "MinValue": "min",
+    "MaxValue": "max",
+    "Conditional": "where",
+    "LT": "<",
+    "LE": "<=",
+    "GT": ">",
+    "GE": ">=",
+    "AndCondition": "and",
+    "OrCondition": "or",
+}
+
+
+def trace(function: Callable[[Any], Any], name: str) -> Expression:
+    """Return the formula that a function of one value computes, in the variable `name`.
+
+    Raises:
+        InputError: If the function uses more than arithmetic and NumPy's or UFL's functions.
+    """
+    try:
+        result = function(variable(name))
+        return result if isinstance(result, Expression) else number(result)
+    except Exception as error:
+        try:
+            return _trace_ufl(function, name)
+        except Exception:
+            raise InputError(
+                f"the function cannot be differentiated ({error}). Write it with arithmetic and "
+                "NumPy's or UFL's functions: np.log for math.log, and np.where for `if`."
+            ) from error
+
+
+def _trace_ufl(function: Callable[[Any], Any], name: str) -> Expression:
+    import ufl  # only a function written in UFL gets this far
+
+    symbol = ufl.variable(ufl.as_ufl(0.5))
+
+    def convert(node: Any) -> Expression:
+        if node is symbol:
+            return variable(name)
+        if not node.ufl_operands:
+            return number(float(node))
+        return apply(_UFL_NAMES[type(node).__name__], *map(convert, node.ufl_operands))
+
+    result = convert(function(symbol))
+    if not result.variables:  # math.log and its like read the symbol's stand-in value
+        raise TypeError("the symbol was lost")
+    return result
