@@ -1,0 +1,148 @@
+"""A DOLFINx mesh with named boundaries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from fem_gpav._compat import mesh as compat
+from fem_gpav.errors import InputError
+from fem_gpav.mesh import reference
+from fem_gpav.mesh.boundaries import Boundaries, from_user
+from fem_gpav.mesh.fields import Fields
+
+
+class Domain:
+    """Where a simulation runs: a mesh, and names for parts of its boundary.
+
+    `interval`, `rectangle`, `box` and `read_mesh` return one. Make one yourself to run on a
+    DOLFINx mesh that you already have. Collective.
+
+    Args:
+        mesh: A `dolfinx.mesh.Mesh`.
+        boundaries: `MeshTags` of facets, or a mapping from each name to local facet numbers or
+            to a marker function of `x`. Only facets on the outside of the mesh are kept.
+
+    Raises:
+        InputError: If the mesh cannot be run on, or a boundary selects nothing.
+
+    Example:
+        >>> Domain(mesh, {"floor": lambda x: np.isclose(x[1], 0)})
+    """
+
+    def __init__(self, mesh: Any, boundaries: Any = None) -> None:
+        _check(mesh)
+        self._mesh = mesh
+        self._boundaries = from_user(mesh, boundaries)
+        self._fields = Fields(mesh, None)
+        self._periodic = _is_wrapped(mesh)
+        self._repairs: tuple[str, ...] = ()
+
+    @classmethod
+    def _assemble(
+        cls,
+        mesh: Any,
+        boundaries: Boundaries,
+        fields: Fields,
+        periodic: bool,
+        repairs: tuple[str, ...],
+    ) -> "Domain":
+        """Return a domain from parts that are known to be sound."""
+        domain = cls.__new__(cls)
+        domain._mesh, domain._boundaries, domain._fields = mesh, boundaries, fields
+        domain._periodic, domain._repairs = periodic, repairs
+        return domain
+
+    @property
+    def mesh(self) -> Any:
+        """The `dolfinx.mesh.Mesh`."""
+        return self._mesh
+
+    @property
+    def boundaries(self) -> Mapping[str, np.ndarray]:
+        """Each group's sorted local facets, under the same names on every rank.
+
+        Groups may overlap. Looking one up is collective.
+        """
+        return self._boundaries
+
+    @property
+    def periodic(self) -> bool:
+        """Whether opposite sides of the mesh are joined."""
+        return self._periodic
+
+    @property
+    def repairs(self) -> tuple[str, ...]:
+        """A sentence for each change made to what the mesh file held."""
+        return self._repairs
+
+    def facets(self, boundary: str | int) -> np.ndarray:
+        """Return the sorted local facets of a boundary group. Collective.
+
+        Args:
+            boundary: The group's name, in any letter case, or its number.
+
+        Raises:
+            InputError: If there is no such group.
+        """
+        return self._boundaries[self._boundaries.find(boundary)]
+
+    def field(self, name: str) -> Any:
+        """Return a scalar field of the mesh file as a `dolfinx.fem.Function`. Collective.
+
+        A point field is continuous, of the geometry's degree. A cell field is constant in each
+        cell.
+
+        Raises:
+            InputError: If the file has no such field.
+        """
+        return self._fields.function(name)
+
+    def __repr__(self) -> str:
+        topology = self._mesh.topology
+        count = topology.index_map(topology.dim).size_global
+        kind = compat.cell_name(self._mesh)
+        return f"<Domain of {count} {kind} cells, boundaries {list(self._boundaries)}>"
+
+
+def _check(mesh: Any) -> None:
+    if not compat.is_mesh(mesh):
+        raise InputError(
+            f"A domain needs a DOLFINx mesh, not {type(mesh).__name__}. For a file, use read_mesh."
+        )
+    if compat.cell_name(mesh) not in reference.DIMENSION:
+        raise InputError(
+            f"A mesh of {compat.cell_name(mesh)} cells cannot be run on. "
+            f"Use one of: {', '.join(reference.DIMENSION)}."
+        )
+    if mesh.geometry.x.dtype != np.float64:
+        raise InputError("The mesh is in single precision. Create it with dtype=numpy.float64.")
+    if mesh.comm.allreduce(not np.isfinite(mesh.geometry.x).all(), op=MPI.LOR):
+        raise InputError("The mesh has a coordinate that is not finite. Mend mesh.geometry.x.")
+    empty = mesh.comm.allreduce(int(compat.owned_cells(mesh) == 0))
+    if empty:
+        raise InputError(
+            f"The mesh leaves {empty} of {mesh.comm.size} ranks with no cells. "
+            "Use fewer ranks, or refine the mesh."
+        )
+
+
+def _is_wrapped(mesh: Any) -> bool:
+    """Return whether some vertex is at different places for different cells."""
+    vertices = compat.cell_entities(mesh, 0)
+    corners = compat.cell_nodes(mesh)[:, : vertices.shape[1]]
+    index_map = mesh.topology.index_map(0)
+    if mesh.geometry.index_map().size_global == index_map.size_global:
+        return False
+    node = np.zeros(index_map.size_local + index_map.num_ghosts, np.int32)
+    node[vertices] = corners
+    x = mesh.geometry.x
+    moved = node[vertices] != corners
+    wrapped = np.any(x[node[vertices[moved]]] != x[corners[moved]])
+    # A seam may run along a cut between ranks, where no rank sees both sides of it.
+    numbers = compat.global_numbers(index_map)
+    shared = np.isin(numbers, np.concatenate(mesh.comm.allgather(numbers[index_map.size_local :])))
+    places = np.vstack(mesh.comm.allgather(np.column_stack([numbers[shared], x[node[shared]]])))
+    wrapped |= len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
+    return bool(mesh.comm.allreduce(bool(wrapped), op=MPI.LOR))
