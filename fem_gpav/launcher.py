@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fem_gpav.errors import InputError
 
-INDEPENDENT = "FEM_GPAV_INDEPENDENT_RUNS"
+_INDEPENDENT = "FEM_GPAV_INDEPENDENT_RUNS"
 
 _OPEN_MPI = "Open MPI's mpirun"
 
@@ -27,7 +27,7 @@ _LAUNCHERS = (
 
 
 @dataclass(frozen=True)
-class Launch:
+class _Launch:
     """What a launcher left in this process's environment.
 
     Attributes:
@@ -43,13 +43,22 @@ class Launch:
     rank: int
 
 
-def find_launch() -> Launch | None:
+def _find_launch() -> _Launch | None:
     """Return the launch that this process is part of, if a launcher started it."""
     for launcher, size_variable, rank_variable in _LAUNCHERS:
         size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
         if size.isdecimal() and rank.isdecimal():
-            return Launch(launcher, size_variable, int(size), int(rank))
+            return _Launch(launcher, size_variable, int(size), int(rank))
     return None
+
+
+def is_first() -> bool:
+    """Tell whether this process is the one that speaks for its launch. This does not start MPI."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+        return mpi.COMM_WORLD.rank == 0
+    launch = _find_launch()
+    return launch is None or launch.rank == 0 or _meant_alone(launch)
 
 
 def own_mpirun() -> str | None:
@@ -63,7 +72,7 @@ def check_launcher() -> None:
     Raises:
         InputError: On each process, if the launcher belongs to another MPI library.
     """
-    launch = find_launch()
+    launch = _find_launch()
     if launch is None:
         return
     if launch.launcher == _OPEN_MPI and "mpi4py.MPI" not in sys.modules:
@@ -71,16 +80,15 @@ def check_launcher() -> None:
 
     from mpi4py import MPI
 
-    alone = MPI.COMM_WORLD.size == 1 and launch.size > 1
-    if alone and os.environ.get(INDEPENDENT) != "1" and not _child_of_a_rank(launch):
+    if MPI.COMM_WORLD.size == 1 < launch.size and not _meant_alone(launch):
         raise InputError(
-            f"{launch.launcher} started {launch.size} processes, but MPI does not join them, so "
-            f"each would run the whole case alone. {_remedy()} If they are meant to be separate "
-            f"runs, set {INDEPENDENT}=1."
+            f"{launch.size} processes were started by {launch.launcher}, but MPI does not join "
+            f"them, so each would run the whole case alone. {_remedy()} If they are meant to be "
+            f"separate runs, set {_INDEPENDENT}=1."
         )
 
 
-def _start_unless_foreign(launch: Launch) -> None:
+def _start_unless_foreign(launch: _Launch) -> None:
     """Ask which library MPI is before starting it: MPICH aborts under Open MPI's launcher."""
     import mpi4py
 
@@ -89,9 +97,9 @@ def _start_unless_foreign(launch: Launch) -> None:
     from mpi4py import MPI
 
     if MPI.get_vendor()[0] == "MPICH":
-        if os.environ.get(INDEPENDENT) != "1" and not _child_of_a_rank(launch):
-            raise InputError(f"This was started by {launch.launcher}, which is wrong. {_remedy()}")
-        for name in [name for name in os.environ if name.startswith("PMIX_")]:
+        if not _meant_alone(launch):
+            raise InputError(f"{launch.launcher} cannot start this program. {_remedy()}")
+        for name in [name for name in os.environ if name.startswith(("PMIX_", "OMPI_"))]:
             del os.environ[name]  # MPICH would try to join the launch through them
     MPI.Init_thread()
 
@@ -105,7 +113,11 @@ def _remedy() -> str:
     return f"This installation uses {vendor}: launch it with {mpirun}."
 
 
-def _child_of_a_rank(launch: Launch) -> bool:
+def _meant_alone(launch: _Launch) -> bool:
+    return os.environ.get(_INDEPENDENT) == "1" or _child_of_a_rank(launch)
+
+
+def _child_of_a_rank(launch: _Launch) -> bool:
     """Tell whether the launcher's variables were only inherited, from a running MPI program.
 
     A wrapper script between the launcher and us has the variables too, but no MPI library.

@@ -1,0 +1,38 @@
+"""The shipped cases: the TOML files in this folder. The first line of each says what it shows."""
+
+import tomllib
+from pathlib import Path
+
+from fem_gpav.errors import InputError, suggestion
+
+_FOLDER = Path(__file__).parent
+
+
+def list_examples() -> dict[str, str]:
+    """Return each example's name with its one-line description."""
+    return {
+        path.stem: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        for path in sorted(_FOLDER.glob("*.toml"))
+    }
+
+
+def write_example(name: str, folder: Path) -> list[Path]:
+    """Copy an example into `folder`, with its mesh if it has one, and return the copies.
+
+    Raises:
+        InputError: If there is no such example, or a different file is in the way.
+    """
+    stem = name.lower().removesuffix(".toml")
+    if stem not in (known := list_examples()):
+        raise InputError(f"there is no example named {name!r}. {suggestion(stem, known)}")
+    case = _FOLDER / f"{stem}.toml"
+    mesh = tomllib.loads(case.read_text(encoding="utf-8"))["mesh"].get("file")
+    sources = [case, _FOLDER / mesh] if mesh else [case]
+
+    copies = {folder / source.name: source.read_bytes() for source in sources}
+    for copy, content in copies.items():
+        if copy.exists() and (copy.is_dir() or copy.read_bytes() != content):
+            raise InputError(f"{copy} exists and differs from the example. Move or remove it.")
+    for copy, content in copies.items():
+        copy.write_bytes(content)
+    return list(copies)

@@ -1,0 +1,150 @@
+"""From a checked case to the library's objects, and their run. What needs no mesh comes first."""
+
+import inspect
+import operator
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import fem_gpav as fg
+from fem_gpav.case import schema
+from fem_gpav.errors import InputError
+from fem_gpav.expression import parse
+from fem_gpav.output.folder import holds_run
+from fem_gpav.parallel import on_root
+
+# The library's arguments that go by another name in a case file.
+_KEYS = {"lambda_": "lambda"}
+
+
+def run_case(
+    case: schema.Case,
+    path: Path,
+    out: Path,
+    *,
+    resume: bool,
+    overwrite: bool,
+    say: Callable[[str], None],
+) -> str:
+    """Run a case on all ranks, and return the status that `Simulation.run` gives.
+
+    Args:
+        case: What to run.
+        path: The case's file, which messages name and which its paths are relative to.
+        out: The output folder.
+        resume: Continue the run in that folder.
+        overwrite: Replace the run in that folder.
+        say: Takes each sentence about what was repaired in the mesh.
+    """
+    build = _Builder(case, path)
+    model, initial = build.model(), build.initial()
+    stepping = build.stepping()
+    output = build.call("output", fg.Output, out, resume=resume, overwrite=overwrite)
+    if not (resume or overwrite) and on_root(MPI.COMM_WORLD, lambda: holds_run(output.directory)):
+        raise InputError(
+            f"{out} already holds a run. Give --resume to continue it, --overwrite to replace "
+            "it, or --out to write elsewhere."
+        )
+
+    domain = build.domain()
+    for repair in domain.repairs:
+        say(f"{case.mesh.file}: {repair}")
+    for name in case.boundary:
+        with build.blaming(f"boundary.{name}"):
+            domain.facets(name)
+    if case.initial.field:
+        with build.blaming("initial.field"):
+            initial = domain.field(case.initial.field)
+
+    given = {}
+    for table in ("mesh", "initial", "time"):
+        given |= build.arguments(table, fg.Simulation, but=("scheme", "dt"))
+    with build.blaming(""):
+        simulation = fg.Simulation(domain, model, initial, **given, **stepping)
+    simulation._case = build.filled(simulation._integrator.settings())
+    return simulation.run(case.time.end, output, steady=case.time.steady)
+
+
+class _Builder:
+    """Hands each table's keys to the library's arguments of the same name, and notes defaults."""
+
+    def __init__(self, case: schema.Case, path: Path) -> None:
+        self._case = case
+        self._path = path
+        self._filled = case.model_dump(by_alias=True)
+
+    def domain(self) -> "fg.Domain":
+        mesh = self._case.mesh
+        if mesh.file is None:
+            return self.call("mesh", getattr(fg, str(mesh.shape)))
+        file = self._path.parent / Path(mesh.file).expanduser()
+        if "\\" in mesh.file and not on_root(MPI.COMM_WORLD, file.exists):  # written on Windows
+            file = self._path.parent / mesh.file.replace("\\", "/")
+        with self.blaming("mesh.file"):
+            return fg.read_mesh(file, **self.arguments("mesh", fg.read_mesh))
+
+    def model(self) -> "fg.Model":
+        potential: Any = self._case.model.potential
+        if isinstance(potential, schema.NamedPotential):
+            potential = self.call("model.potential", fg.FloryHuggins)
+        angles = {name: wall.contact_angle for name, wall in self._case.boundary.items()}
+        constants = self._case.constants
+        return self.call(
+            "model", fg.Model, potential=potential, contact_angles=angles, constants=constants
+        )
+
+    def initial(self) -> Any:
+        phi, drops = self._case.initial.phi, self._case.initial.drops
+        if drops:
+            centers = drops.grid.centers() if drops.grid else drops.centers
+            return self.call("initial.drops", fg.Drops, centers=centers)
+        return parse(phi, "xyz", self._case.constants) if isinstance(phi, str) else phi
+
+    def stepping(self) -> dict[str, Any]:
+        """Return the scheme, the step and the solver, as arguments of `Simulation`."""
+        time = self._case.time
+        name = time.scheme or inspect.signature(fg.Scheme).parameters["name"].default
+        with self.blaming("time.scheme"):
+            fg.Scheme(name)
+        self._filled["time"]["scheme"] = name
+        return {
+            "scheme": self.call("time", fg.Scheme, name),
+            "dt": time.dt or self.call("time", fg.Adaptive),
+            "solver": self.call("solver", fg.Solver),
+        }
+
+    def call(self, table: str, target: Callable[..., Any], *first: Any, **others: Any) -> Any:
+        """Return what `target` gives for the table's keys and the other arguments."""
+        with self.blaming(table):
+            return target(*first, **self.arguments(table, target, but=others), **others)
+
+    def arguments(self, table: str, target: Any, but: Container[str] = ()) -> dict[str, Any]:
+        """Return the table's keys that `target` takes, with its defaults for those not given."""
+        values = reduce(operator.getitem, table.split("."), self._filled)
+        arguments = {}
+        for name, parameter in inspect.signature(target).parameters.items():
+            key = _KEYS.get(name, name)
+            if key in values and name not in but:
+                if values[key] is None:
+                    values[key] = parameter.default
+                arguments[name] = values[key]
+        return arguments
+
+    def filled(self, found: dict[str, dict[str, Any]]) -> dict[str, Any]:
+        """Return the case with every default, among them those that the simulation `found`."""
+        for table, settings in found.items():
+            values = self._filled[table]
+            values |= {key: settings.get(key) for key in values if values[key] is None}
+        return self._filled
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        """Put the file and the key before the library's messages."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(": ".join(filter(None, [str(self._path), key, str(error)]))) from error

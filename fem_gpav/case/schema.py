@@ -1,0 +1,265 @@
+"""The tables and keys of a case file. docs/case-file.md describes each of them.
+
+A key that was not given is None here: its default is the library's, and is stated only there.
+"""
+
+import itertools
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from fem_gpav.case.values import (
+    Count,
+    NonNegative,
+    Number,
+    OfPhi,
+    OfSpace,
+    OfSpaceAndTime,
+    Option,
+    Positive,
+    Several,
+    Switch,
+    SwitchOrNumber,
+    Text,
+    Whole,
+    expected,
+)
+from fem_gpav.errors import choice
+
+DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
+MAX_DROPS = 100_000
+
+
+class Table(BaseModel):
+    """A table with a fixed set of keys."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_letter_case(cls, value: object) -> object:
+        if not isinstance(value, dict):
+            raise expected("a table", value)
+        folded: dict[str, object] = {}
+        for key, item in value.items():
+            if key.lower() in folded:
+                raise ValueError(f"{key.lower()} is given twice, in different letter case.")
+            folded[key.lower()] = item
+        return folded
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Return those of `keys` that the file gives, with their values."""
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+    def _one_of(self, *keys: str) -> None:
+        found = self.given(*keys)
+        if len(found) != 1:
+            has = " and ".join(found) or "none"
+            raise ValueError(f"expected exactly one of {', '.join(keys)}, but found {has}.")
+
+    def _not_with(self, key: str, *others: str) -> None:
+        if self.given(key) and (idle := self.given(*others)):
+            raise ValueError(f"{', '.join(idle)} cannot be used together with {key}. Remove one.")
+
+    def _spread(self, key: str, length: int) -> None:
+        """Give `key` one value for each direction. A single value serves for all."""
+        values = getattr(self, key)
+        if values is None:
+            raise ValueError(f"{key} is missing.")
+        if len(values) not in (1, length):
+            raise expected(f"{key} to have a value for each direction ({length})", values)
+        setattr(self, key, values * (length // len(values)))
+
+
+class Mesh(Table):
+    """[mesh]: a file or a built-in shape, and the elements on it."""
+
+    file: Text | None = None
+    shape: Annotated[Text, AfterValidator(lambda v: choice("it", v, DIMENSIONS))] | None = None
+    size: Several[Positive] | None = None
+    cells: Several[Count] | None = None
+    cell: Text | None = None
+    origin: Several[Number] | None = None
+    periodic: Several[Text] | None = None
+    scale: Positive | None = None
+    refine: Whole | None = None
+    degree: Count | None = None
+    quadrature: Text | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("file", "shape")
+        self._not_with("file", "size", "cells", "cell", "origin", "periodic")
+        if self.shape == "interval" and self.cell:
+            raise ValueError("an interval has only one kind of cell. Remove cell.")
+        if self.shape:
+            for key in ("size", "cells", *self.given("origin")):
+                self._spread(key, DIMENSIONS[self.shape])
+        return self
+
+
+class NamedPotential(Table):
+    """`potential = { name = "flory-huggins", ... }`."""
+
+    name: Annotated[Text, AfterValidator(lambda v: choice("it", v, ["flory-huggins"]))]
+    chi: Number
+    lengths: list[Positive] | None = None
+    scale: Positive | None = None
+    cutoff: Positive | None = None
+
+
+class Model(Table):
+    """[model]: the equation."""
+
+    mobility: OfPhi
+    surface_tension: Positive | None = None
+    thickness: Positive | None = None
+    gradient_coefficient: Positive | None = None
+    potential: OfPhi | NamedPotential | None = None
+    lambda_: NonNegative | None = Field(None, alias="lambda")
+    wells: list[Number] | None = None
+    source: OfSpaceAndTime | None = None
+    velocity: Several[OfSpaceAndTime] | None = None
+
+    @field_validator("potential", mode="wrap")
+    @classmethod
+    def _by_its_form(cls, value: object, as_either: Any, info: ValidationInfo) -> object:
+        """Report only the faults of the form that was meant."""
+        if isinstance(value, dict):
+            return NamedPotential.model_validate(value, context=info.context)
+        return as_either(value)
+
+
+class Boundary(Table):
+    """[boundary.NAME]: one wall."""
+
+    contact_angle: Number
+
+    @field_validator("contact_angle")
+    @classmethod
+    def _in_degrees(cls, value: float) -> float:
+        if not 0 <= value <= 180:
+            raise expected("an angle in degrees, from 0 to 180", value)
+        return value
+
+
+class Grid(Table):
+    """`drops.grid`: centres at equal spacing."""
+
+    first: Several[Number]
+    spacing: Several[Positive]
+    count: Several[Count]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._spread("spacing", len(self.first))
+        self._spread("count", len(self.first))
+        if math.prod(self.count) > MAX_DROPS:
+            raise expected(f"count to make at most {MAX_DROPS:,} drops", self.count)
+        return self
+
+    def centers(self) -> list[list[float]]:
+        """Return the centres, with the last coordinate changing fastest."""
+        axes = zip(self.first, self.spacing, self.count, strict=True)
+        ticks = [[first + i * spacing for i in range(count)] for first, spacing, count in axes]
+        return [list(center) for center in itertools.product(*ticks)]
+
+
+class Drops(Table):
+    """`drops`: round drops of the phase of larger phi."""
+
+    centers: list[list[Number]] | None = None
+    grid: Grid | None = None
+    radius: Several[Positive]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("centers", "grid")
+        return self
+
+
+class Initial(Table):
+    """[initial]: the state at the start."""
+
+    phi: OfSpace | None = None
+    drops: Drops | None = None
+    field: Text | None = None
+    noise: NonNegative | None = None
+    seed: Whole | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._one_of("phi", "drops", "field")
+        return self
+
+
+class Time(Table):
+    """[time]: how far to go, by which scheme and in what steps."""
+
+    end: Number
+    start: Number | None = None
+    steady: Positive | None = None
+    scheme: Text | None = None
+    relaxation: Switch | None = None
+    stabiliser: SwitchOrNumber = None
+    c0: Number | None = None
+    startup: Text | None = None
+    dt: Positive | None = None
+    tolerance: Positive | None = None
+    dt_min: Positive | None = None
+    dt_max: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._not_with("dt", "tolerance", "dt_min", "dt_max")
+        if self.end <= (self.start or 0):
+            raise expected(f"end to be later than the start, {self.start or 0:g}", self.end)
+        return self
+
+
+class Solver(Table):
+    """[solver]: how each step's linear system is solved."""
+
+    method: Text | None = None
+    tolerance: Positive | None = None
+    petsc: dict[str, Option] | None = None
+
+
+class Output(Table):
+    """[output]: what is recorded, and when."""
+
+    times: Several[Number] | None = None
+    every: Positive | None = None
+    per_decade: Count | None = None
+    checkpoint_seconds: Positive | None = None
+    diagnostics: Several[Text] | None = None
+    probes: list[list[Number]] | None = None
+    pictures: Switch | None = None
+
+
+class Case(Table):
+    """A whole case file."""
+
+    constants: dict[str, float] = {}
+    mesh: Mesh
+    model: Model
+    boundary: dict[str, Boundary] = {}
+    initial: Initial
+    time: Time
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.initial.field and not self.mesh.file:
+            raise ValueError("initial.field names a field of mesh.file, but the mesh is a shape.")
+        return self

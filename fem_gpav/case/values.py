@@ -1,0 +1,123 @@
+"""The kinds of value that a case file holds, each with the message that refuses anything else.
+
+The validation context is the table of constants.
+"""
+
+import json
+import math
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from fem_gpav.expression import parse
+
+T = TypeVar("T")
+
+
+def expected(what: str, value: object) -> ValueError:
+    """Return the error for finding `value` where `what` belongs."""
+    if isinstance(value, dict):
+        return ValueError(f"expected {what}, but found a table.")
+    shown = json.dumps(value, default=str, ensure_ascii=False)
+    shown = shown if len(shown) <= 60 else shown[:57] + "..."
+    return ValueError(f"expected {what}, but found {shown}.")
+
+
+def to_number(value: object, constants: dict[str, float] | None) -> float:
+    """Return a finite number from a number, or from an expression in the constants."""
+    if isinstance(value, str) and value.strip():
+        return float(parse(value, (), constants)())
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise expected("a number", value)
+    if not abs(value) < math.inf or abs(value) > 1e308:
+        raise expected("a finite number", value)
+    return float(value)
+
+
+def number(value: object, info: ValidationInfo) -> float:
+    """Validate a number, which may be quoted."""
+    return to_number(value, info.context)
+
+
+def switch(value: object) -> bool:
+    """Validate true or false, which may be quoted."""
+    if isinstance(value, str) and value.strip().lower() in ("true", "false"):
+        return value.strip().lower() == "true"
+    if not isinstance(value, bool):
+        raise expected("true or false", value)
+    return value
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise expected("a number greater than 0", value)
+    return value
+
+
+def _non_negative(value: float) -> float:
+    if value < 0:
+        raise expected("a number that is 0 or greater", value)
+    return value
+
+
+def _whole(least: int) -> BeforeValidator:
+    def check(value: object, info: ValidationInfo) -> int:
+        result = number(value, info)
+        if not result.is_integer() or result < least:
+            raise expected(f"a whole number, {least} or more", value)
+        return value if isinstance(value, int) else int(result)
+
+    return BeforeValidator(check)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise expected("a name in quotes", value)
+    return value.strip()
+
+
+def _formula(*variables: str) -> BeforeValidator:
+    def check(value: object, info: ValidationInfo) -> float | str:
+        if isinstance(value, str) and parse(value, variables, info.context).variables:
+            return value
+        if isinstance(value, bool) or not isinstance(value, int | float | str):
+            raise expected(f"a number or an expression in {', '.join(variables)}", value)
+        return number(value, info)
+
+    return BeforeValidator(check)
+
+
+def _switch_or_number(value: object, info: ValidationInfo) -> bool | float:
+    try:
+        return switch(value)
+    except ValueError:
+        return _non_negative(number(value, info))
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _option(value: object) -> str | float | bool:
+    if not isinstance(value, str | int | float):
+        raise expected('a word, a number, true, false or ""', value)
+    return value
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+NonNegative = Annotated[Number, AfterValidator(_non_negative)]
+Whole = Annotated[int, _whole(0)]
+Count = Annotated[int, _whole(1)]
+Switch = Annotated[bool, BeforeValidator(switch)]
+SwitchOrNumber = Annotated[Any, BeforeValidator(_switch_or_number)]
+Text = Annotated[str, BeforeValidator(_text)]
+Option = Annotated[Any, BeforeValidator(_option)]
+
+# A number, or the text of an expression that is known to parse.
+OfPhi = Annotated[float | str, _formula("phi")]
+OfSpace = Annotated[float | str, _formula("x", "y", "z")]
+OfSpaceAndTime = Annotated[float | str, _formula("x", "y", "z", "t")]
+
+# A list, where one value may stand without brackets.
+Several = Annotated[list[T], BeforeValidator(_listed)]
