@@ -1,0 +1,34 @@
+# Each target works alone on a fresh clone.
+
+VENV ?= .venv
+RANKS ?= $(shell install/cores.sh)
+READY := $(VENV)/.ready
+
+# Open MPI, which the Debian route uses, would not start as root without these.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+
+.PHONY: help setup demo test lint
+
+help:
+	@echo "make demo    run the paper's drops on this machine's cores, into results/drops"
+	@echo "make test    run the tests"
+	@echo "make lint    check the code's style and types"
+	@echo "make setup   only make $(VENV), which the others do when they need it"
+
+setup: $(READY)
+
+$(READY): pyproject.toml install/setup.sh $(wildcard install/*.txt)
+	@install/setup.sh --venv $(VENV) $(if $(ROUTE),--route $(ROUTE))
+	@touch $@
+
+demo: $(READY)
+	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python demos/drops.py --out results/drops --overwrite $(ARGS)
+
+test: $(READY)
+	$(VENV)/bin/python -m pytest -n 2 $(ARGS)
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
