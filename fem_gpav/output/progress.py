@@ -1,0 +1,73 @@
+"""Showing how far a run has come: a bar on a terminal, occasional lines in a log."""
+
+import math
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0  # seconds between the lines of a log
+
+
+class Progress:
+    """Writes to standard output. For rank 0."""
+
+    def __init__(self, row: Mapping[str, float], end: float):
+        self._start, self._end = row["time"], end
+        self._began = self._due = time.monotonic()
+        self._pause = _FIRST_PAUSE
+        self._bar = self._make_bar() if sys.stdout is not None and sys.stdout.isatty() else None
+        self.update(row)
+
+    def update(self, row: Mapping[str, float]) -> None:
+        """Show the latest row of the history, if it is time to."""
+        now = time.monotonic()
+        if now < self._due:
+            return
+        if self._bar:
+            self._move_bar(row)
+            self._due = now + 0.1
+        else:
+            self._say(f"{self._describe(row)}  xi {row['xi']:.4f}  {now - self._began:.0f} s")
+            self._due, self._pause = now + self._pause, min(1.5 * self._pause, _LONGEST_PAUSE)
+
+    def close(self, row: Mapping[str, float], status: str) -> None:
+        """Say how the run ended."""
+        if self._bar:
+            with suppress(OSError):
+                self._bar.stop()
+        self._say(
+            f"{status.capitalize()} at t = {row['time']:g} after {row['step']:.0f} steps "
+            f"and {time.monotonic() - self._began:.1f} s, with energy {row['energy']:.7g}."
+        )
+
+    def _make_bar(self) -> Any:
+        from rich import progress
+
+        bar = progress.Progress(
+            progress.BarColumn(bar_width=None),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.TimeElapsedColumn(),
+            refresh_per_second=4,
+            transient=True,
+        )
+        bar.add_task("", total=self._end - self._start if math.isfinite(self._end) else None)
+        bar.start()
+        return bar
+
+    def _move_bar(self, row: Mapping[str, float]) -> None:
+        assert self._bar
+        done = row["time"] - self._start
+        self._bar.update(self._bar.task_ids[0], completed=done, description=self._describe(row))
+
+    def _describe(self, row: Mapping[str, float]) -> str:
+        return (
+            f"t {row['time']:.4g}/{self._end:g}  step {row['step']:.0f}  dt {row['dt']:.2g}  "
+            f"energy {row['energy']:.6g}"
+        )
+
+    def _say(self, line: str) -> None:
+        with suppress(OSError):  # a closed pipe is no reason to lose the run
+            print(line, flush=True)

@@ -1,0 +1,137 @@
+"""VTK's XML files: a piece (.vtu), a frame of pieces (.pvtu) and a series of frames (.pvd).
+
+meshio writes pieces too, but it would encode the unchanging cells anew for every frame.
+"""
+
+import base64
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+_CELL_CODES = {
+    "interval": 3,
+    "triangle": 5,
+    "quadrilateral": 9,
+    "tetrahedron": 10,
+    "hexahedron": 12,
+}
+_TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "u1"}
+_BLOCK = 1 << 20
+_OPENING = (
+    '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" '
+    'header_type="UInt64" compressor="vtkZLibDataCompressor">\n'
+)
+_POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
+
+
+class PieceEncoder:
+    """Makes the .vtu files of fields on one grid."""
+
+    def __init__(self, points: np.ndarray, cells: np.ndarray, name: str):
+        self._head = (
+            f"{_OPENING.format('UnstructuredGrid')}<UnstructuredGrid>\n"
+            f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
+        ).encode()
+        offsets = cells.shape[1] * np.arange(1, len(cells) + 1)
+        self._geometry = b"".join(
+            [
+                b"<Points>\n",
+                _encode(_POINTS, points.astype("<f8"), 1),
+                b"</Points>\n<Cells>\n",
+                _encode('type="Int32" Name="connectivity"', cells.astype("<i4"), 1),
+                _encode('type="Int32" Name="offsets"', offsets.astype("<i4"), 1),
+                _encode(
+                    'type="UInt8" Name="types"', np.full(len(cells), _CELL_CODES[name], "u1"), 1
+                ),
+                b"</Cells>\n",
+            ]
+        )
+
+    def encode(self, fields: Mapping[str, np.ndarray]) -> list[bytes]:
+        """Return the file's content, in chunks."""
+        arrays = [  # level 0: the digits of a field hardly compress
+            _encode(f'type="Float64" Name="{name}"', values.astype("<f8", copy=False), 0)
+            for name, values in fields.items()
+        ]
+        tail = b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
+        return [self._head, self._geometry, b'<PointData Scalars="phi">\n', *arrays, tail]
+
+
+class Piece:
+    """A .vtu file of `PieceEncoder`'s, decoded only as far as it is used."""
+
+    def __init__(self, path: Path):
+        self._arrays = {
+            array.attrib["Name"]: array for array in ElementTree.parse(path).iter("DataArray")
+        }
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        array = self._arrays[name]
+        return np.frombuffer(_decode(array.text or ""), _TYPES[array.attrib["type"]])
+
+    @property
+    def fingerprint(self) -> int:
+        """A number that two pieces share if they have the same grid."""
+        return hash((self._arrays["Points"].text, self._arrays["connectivity"].text))
+
+    def grid(self) -> tuple[np.ndarray, np.ndarray, str]:
+        """Return the points, the cells and the cell type."""
+        types = self["types"]
+        name = next(name for name, code in _CELL_CODES.items() if code == types[0])
+        return self["Points"].reshape(-1, 3), self["connectivity"].reshape(len(types), -1), name
+
+
+def parallel_frame(pieces: Iterable[str], fields: Iterable[str]) -> bytes:
+    """Return the .pvtu file that joins the files `pieces`."""
+    lines = [
+        '<PUnstructuredGrid GhostLevel="0">\n<PPointData Scalars="phi">',
+        *(f'<PDataArray type="Float64" Name="{name}"/>' for name in fields),
+        f"</PPointData>\n<PPoints>\n<PDataArray {_POINTS}/>\n</PPoints>",
+        *(f'<Piece Source="{piece}"/>' for piece in pieces),
+        "</PUnstructuredGrid>\n</VTKFile>\n",
+    ]
+    return (_OPENING.format("PUnstructuredGrid") + "\n".join(lines)).encode()
+
+
+def pieces_of(frame: Path) -> list[Path]:
+    """Return the .vtu files of a frame."""
+    if frame.suffix == ".vtu":
+        return [frame]
+    return [frame.parent / one.attrib["Source"] for one in ElementTree.parse(frame).iter("Piece")]
+
+
+def collection(frames: Iterable[tuple[float, str]]) -> bytes:
+    """Return the .pvd file that lists `frames`, each a time and a relative path."""
+    lines = [
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>',
+        *(f'<DataSet timestep="{time!r}" part="0" file="{file}"/>' for time, file in frames),
+        "</Collection>\n</VTKFile>\n",
+    ]
+    return "\n".join(lines).encode()
+
+
+def read_collection(path: Path) -> list[tuple[float, Path]]:
+    """Return the time and the file of each frame in a .pvd file."""
+    return [
+        (float(entry.attrib["timestep"]), path.parent / entry.attrib["file"])
+        for entry in ElementTree.parse(path).iter("DataSet")
+    ]
+
+
+def _encode(attributes: str, values: np.ndarray, level: int) -> bytes:
+    raw = values.tobytes()
+    blocks = [zlib.compress(raw[at : at + _BLOCK], level) for at in range(0, len(raw), _BLOCK)]
+    header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], "<u8")
+    text = base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks))
+    return b'<DataArray %s format="binary">%s</DataArray>\n' % (attributes.encode(), text)
+
+
+def _decode(text: str) -> bytes:
+    count = int.from_bytes(base64.b64decode(text[:12])[:8], "little")
+    length = 4 * -(-8 * (3 + count) // 3)
+    ends = np.frombuffer(base64.b64decode(text[:length]), "<u8")[3:].cumsum().tolist()
+    data = base64.b64decode(text[length:])
+    return b"".join(zlib.decompress(data[a:b]) for a, b in zip([0, *ends], ends, strict=False))
