@@ -1,6 +1,7 @@
 """Python function to formula, by calling it with a symbol in place of a number."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from fem_gpav.errors import InputError
@@ -35,19 +36,21 @@ def trace(function: Callable[[Any], Any], name: str) -> Expression:
         result = function(variable(name))
         return result if isinstance(result, Expression) else number(result)
     except Exception as error:
-        try:
-            return _trace_ufl(function, name)
-        except Exception:
-            raise InputError(
-                f"the function cannot be differentiated ({error}). Write it with arithmetic and "
-                "NumPy's or UFL's functions: np.log for math.log, and np.where for `if`."
-            ) from error
+        with suppress(Exception):
+            # math.log and its like would read the symbol's stand-in value, and bake it in.
+            first, second = (_trace_ufl(function, name, value) for value in (0.4, 0.7))
+            if first.variables and str(first) == str(second):
+                return first
+        raise InputError(
+            f"the function cannot be differentiated ({error}). Write it with arithmetic and "
+            "NumPy's or UFL's functions: np.log for math.log, and np.where for `if`."
+        ) from error
 
 
-def _trace_ufl(function: Callable[[Any], Any], name: str) -> Expression:
+def _trace_ufl(function: Callable[[Any], Any], name: str, stand_in: float) -> Expression:
     import ufl  # only a function written in UFL gets this far
 
-    symbol = ufl.variable(ufl.as_ufl(0.5))
+    symbol = ufl.variable(ufl.as_ufl(stand_in))
 
     def convert(node: Any) -> Expression:
         if node is symbol:
@@ -56,7 +59,4 @@ def _trace_ufl(function: Callable[[Any], Any], name: str) -> Expression:
             return number(float(node))
         return apply(_UFL_NAMES[type(node).__name__], *map(convert, node.ufl_operands))
 
-    result = convert(function(symbol))
-    if not result.variables:  # math.log and its like read the symbol's stand-in value
-        raise TypeError("the symbol was lost")
-    return result
+    return convert(function(symbol))

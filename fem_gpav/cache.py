@@ -1,0 +1,38 @@
+"""The folder that keeps compiled code from one run to the next."""
+
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def cache_folder(name: str) -> Path:
+    """Return the cache's subfolder `name`, or a temporary one if the cache cannot be written."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(home, "fem-gpav", name)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    except OSError:
+        pass
+    if name not in _temporary:
+        _temporary[name] = tempfile.TemporaryDirectory(prefix="fem-gpav-")
+    return Path(_temporary[name].name)
+
+
+_temporary: dict[str, tempfile.TemporaryDirectory[str]] = {}
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[bool]:
+    """Hold the folder's lock, which dies with the process. Yields whether locks work there."""
+    with open(folder / "lock", "a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            locked = True
+        except OSError:  # some cluster file systems have none
+            locked = False
+        yield locked

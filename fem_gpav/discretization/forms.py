@@ -1,0 +1,58 @@
+"""The weak form of a step, and the quadrature of each of its terms."""
+
+from typing import Any
+
+import ufl
+
+from fem_gpav.discretization.geometry import Geometry
+
+
+class Forms:
+    """The mixed (φ, μ) form with no-flux walls, and the two blocks that it is made of.
+
+    Attributes:
+        nodal: Whether the quadrature points are the nodes, which makes the mass matrix diagonal.
+        degree: The degree of the rule for H and H′ otherwise.
+    """
+
+    def __init__(self, mesh: Any, geometry: Geometry, exact: bool) -> None:
+        p = geometry.degree
+        self.nodal = not exact and _has_nodal_rule(geometry)
+        bending = 0 if geometry.affine else geometry.shape_degree
+        self.degree = (4 if exact else 2) * p + bending
+        if self.nodal and geometry.simplex and geometry.tdim > 1:
+            mass = {"quadrature_rule": "vertex", "quadrature_degree": 1}
+            stiffness = {"quadrature_degree": 0}
+        elif self.nodal:
+            mass = stiffness = {"quadrature_rule": "GLL", "quadrature_degree": 2 * p - 1}
+        else:
+            mass = {"quadrature_degree": 2 * p + bending}
+            stiffness = {"quadrature_degree": 2 * (p - geometry.simplex) + 2 * bending}
+        self._dx_mass = ufl.Measure("dx", domain=mesh, metadata=mass)
+        self._dx_stiffness = ufl.Measure("dx", domain=mesh, metadata=stiffness)
+
+    def mass(self, u: Any, v: Any) -> Any:
+        """Return (u, v)."""
+        return u * v * self._dx_mass
+
+    def stiffness(self, u: Any, v: Any) -> Any:
+        """Return (∇u, ∇v)."""
+        return ufl.inner(ufl.grad(u), ufl.grad(v)) * self._dx_stiffness
+
+    def mixed(self, space: Any, a: Any, beta: Any, c: Any) -> Any:
+        """Return the left side of a step, on a space of two components.
+
+        (φ, v) + a (∇μ, ∇v) + (μ, w) − β (∇φ, ∇w) − c (φ, w), where a = mΔt/γ and c = λ + S.
+        """
+        phi, mu = ufl.split(ufl.TrialFunction(space))
+        v, w = ufl.split(ufl.TestFunction(space))
+        transport = self.mass(phi, v) + self.stiffness(mu, a * v)
+        potential = self.mass(mu - c * phi, w) - self.stiffness(phi, beta * w)
+        return transport + potential
+
+
+def _has_nodal_rule(geometry: Geometry) -> bool:
+    """Return whether integrating at the nodes keeps the element's order of convergence."""
+    if geometry.name in ("triangle", "tetrahedron"):
+        return geometry.degree == 1 and geometry.affine
+    return geometry.affine or (geometry.straight and geometry.gdim == geometry.tdim == 2)

@@ -1,0 +1,107 @@
+"""Integrals of a function of φ, by compiled kernels."""
+
+from functools import cached_property
+from pathlib import Path
+
+import basix
+import numpy as np
+
+from fem_gpav import native
+from fem_gpav.discretization.forms import Forms
+from fem_gpav.discretization.geometry import Geometry
+from fem_gpav.discretization.nodes import Nodes
+from fem_gpav.expression import Expression
+from fem_gpav.expression.c_code import c_function
+
+LANES = 16  # as in batches.c
+BATCHES = (Path(native.__file__).parent / "batches.c").read_text()
+
+
+class Rule:
+    """One quadrature rule on every owned cell, laid out as batches.c reads it."""
+
+    def __init__(self, geometry: Geometry, nodes: Nodes, forms: Forms) -> None:
+        self.geometry, self.nodes, self.nodal = geometry, nodes, forms.nodal
+        element = geometry.element
+        if self.nodal:
+            points, weights = _gauss(geometry, geometry.degree)
+            self.points = element.points
+            self.weights = weights @ element.tabulate(0, points)[0, :, :, 0]
+        else:
+            self.points, self.weights = _gauss(geometry, forms.degree)
+        self.mapped_at = self.points[:1] if geometry.affine else self.points
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The `Cells` record."""
+        values = self.geometry.element.tabulate(0, self.points)[0, :, :, 0]
+        self._fields = [
+            *self.nodes.cells.shape,
+            self.nodes.cells,
+            len(self.points),
+            len(self.mapped_at),
+            np.ascontiguousarray(self.weights),
+            in_batches(self.geometry.scales(self.mapped_at)),
+            *table(values),
+            *table(values.T),
+        ]
+        return native.record(self._fields)
+
+
+class Integrand:
+    """A formula f(φ), ready to integrate. Its methods take nodal arrays and are collective."""
+
+    def __init__(self, formula: Expression, rule: Rule, node_weights: np.ndarray) -> None:
+        code, numbers = c_function(formula)
+        self._kernels = native.load(rule.nodes.comm, "formula", BATCHES + code)
+        self._numbers = np.array(numbers)
+        self._rule = rule
+        self._weights = node_weights
+
+    def integral(self, phi: np.ndarray) -> float:
+        """Return this rank's share of ∫ f(φ)."""
+        if self._rule.nodal:
+            return self._kernels.nodal_integral(len(phi), self._weights, phi, self._numbers)
+        return self._over_cells(phi)
+
+    def load(self, phi: np.ndarray) -> np.ndarray:
+        """Return (f(φ), v) for each basis function v."""
+        if self._rule.nodal:
+            load = np.empty(len(phi))
+            self._kernels.nodal_load(len(phi), self._weights, phi, self._numbers, load)
+            return load
+        load = np.zeros(len(self._rule.nodes.numbers))
+        self._over_cells(phi, load=load)
+        return self._rule.nodes.collected(load)
+
+    def weighted(self, phi: np.ndarray) -> np.ndarray:
+        """Return f(φ) times the weight of each quadrature point, as [batch, point, lane]."""
+        weighted = np.empty((-(-self._rule.geometry.count // LANES), len(self._rule.points), LANES))
+        self._over_cells(phi, weighted=weighted)
+        return weighted
+
+    def _over_cells(
+        self, phi: np.ndarray, load: np.ndarray | int = 0, weighted: np.ndarray | int = 0
+    ) -> float:
+        local = self._rule.nodes.with_ghosts(phi)
+        return self._kernels.cell_integral(self._rule.cells, local, self._numbers, load, weighted)
+
+
+def in_batches(per_cell: np.ndarray) -> np.ndarray:
+    """Return an array [cell, ...] as [batch, ..., lane], with zeros in the unused lanes."""
+    padded = np.zeros((-(-len(per_cell) // LANES) * LANES, *per_cell.shape[1:]))
+    padded[: len(per_cell)] = per_cell
+    return np.ascontiguousarray(np.moveaxis(padded.reshape(-1, LANES, *per_cell.shape[1:]), 1, -1))
+
+
+def table(matrix: np.ndarray) -> list[int | np.ndarray]:
+    """Return the fields of the `Table` record that holds a small dense matrix."""
+    rows, columns = np.nonzero(np.abs(matrix) > 1e-12 * np.abs(matrix).max())
+    start = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return [len(matrix), start.astype(np.int32), columns.astype(np.int32), matrix[rows, columns]]
+
+
+def _gauss(geometry: Geometry, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a rule with positive weights, so that a bound on H is a bound on its integral."""
+    points, weights = basix.make_quadrature(geometry.cell, degree)
+    return (points, weights) if weights.min() > 0 else _gauss(geometry, degree + 1)

@@ -1,0 +1,104 @@
+"""From what a user gives for a field to its values at the nodes."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from fem_gpav._compat import fem as compat
+from fem_gpav.discretization.space import Discretization
+from fem_gpav.errors import InputError
+from fem_gpav.expression import Expression, parse
+from fem_gpav.parallel import together
+
+
+class Sampler:
+    """A field of space, and perhaps time. Calling it is collective.
+
+    Args:
+        discretization: Where to evaluate.
+        name: What to call the field in a message.
+        field: A number, a formula, a tuple of formulas, a Python function or a DOLFINx function.
+        components: The number of values at a point.
+    """
+
+    def __init__(
+        self, discretization: Discretization, name: str, field: Any, components: int = 1
+    ) -> None:
+        self._nodes, self._name, self._components = discretization.nodes, name, components
+        self._field = parse(field, ["x", "y", "z"]) if isinstance(field, str) else field
+        self._target = None
+        if compat.is_function(field):
+            self._target = self._interpolation_target(discretization)
+        elif isinstance(field, tuple) and len(field) != components:
+            raise InputError(
+                f"{name} has {len(field)} components, and the mesh has {components} coordinates. "
+                "Give one component for each."
+            )
+        parts = self._field if isinstance(self._field, tuple) else (self._field,)
+        self.steady = all(isinstance(p, Expression) and "t" not in p.variables for p in parts)
+
+    def __call__(self, *time: float) -> np.ndarray:
+        """Return the values as [component, node]."""
+        if self._target is not None:
+            self._field.x.scatter_forward()
+            self._target.interpolate(self._field)
+            per_node = self._target.x.array.reshape(-1, self._components)[self._target_cells]
+            values = np.array([self._nodes.from_cells(v) for v in np.moveaxis(per_node, -1, 0)])
+        with together(self._nodes.comm):
+            if self._target is None:
+                values = self._shaped(self._evaluate(time))
+            bad = np.flatnonzero(~np.isfinite(values).all(axis=0))
+            if bad.size:
+                place = ", ".join(f"{x:.6g}" for x in self._nodes.coordinates[bad[0]])
+                when = f" and t = {time[0]:g}" if time else ""
+                raise InputError(
+                    f"{self._name} is not finite at ({place}){when}. Look for a division by zero, "
+                    "or a root or logarithm of a negative number."
+                )
+        return values
+
+    def _evaluate(self, time: tuple[float, ...]) -> Any:
+        field, points = self._field, self._nodes.coordinates.T
+        arguments = dict(zip("xyzt", (*points, *time), strict=False))
+        if isinstance(field, Expression):
+            return field(**arguments)
+        if isinstance(field, tuple):
+            return [part(**arguments) for part in field]
+        if isinstance(field, Real):
+            return field
+        if callable(field):
+            return field(points.copy(), *time)
+        raise InputError(
+            f"{self._name} must be a number, an expression, a Python function or a DOLFINx "
+            f"function, not {type(field).__name__}."
+        )
+
+    def _shaped(self, values: Any) -> np.ndarray:
+        count, size = self._components, self._nodes.size
+        try:
+            parts = [np.squeeze(values)] if count == 1 else list(values)
+            shaped = np.array([np.broadcast_to(part, size) for part in parts], dtype=float)
+            if len(shaped) >= count and not shaped[count:].any():
+                return shaped[:count]
+        except (TypeError, ValueError):
+            pass
+        wanted = "one number" if count == 1 else f"{count} rows, each with a number"
+        raise InputError(f"{self._name} must return {wanted} for each column of x.")
+
+    def _interpolation_target(self, discretization: Discretization) -> Any:
+        mesh, count = discretization.domain.mesh, self._components
+        if self._field.function_space.mesh is not mesh:
+            raise InputError(
+                f"{self._name} is a function on another mesh. "
+                "Interpolate it onto the simulation's mesh first."
+            )
+        if compat.components(self._field) != count:
+            raise InputError(
+                f"{self._name} has {compat.components(self._field)} components, and needs {count}."
+            )
+        shape = count if self._field.ufl_shape else None
+        space = compat.lagrange_space(mesh, discretization.geometry.degree, shape)
+        self._target_cells = compat.cell_dofs(space)[: len(self._nodes.cells)].copy()
+        return fem.Function(space)

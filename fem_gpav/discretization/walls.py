@@ -1,0 +1,73 @@
+"""Walls that wet."""
+
+import math
+
+import numpy as np
+import ufl
+
+from fem_gpav._compat import fem as compat
+from fem_gpav.discretization.space import Discretization
+from fem_gpav.errors import InputError
+from fem_gpav.expression import derivative
+from fem_gpav.model.phases import Phases
+from fem_gpav.model.potentials import wall_energy
+
+
+class Walls:
+    """The energy ∫ σ cos θ w(φ) ds of the boundaries that have a contact angle.
+
+    It is integrated at the boundary's nodes. With no such boundary it is zero.
+
+    Attributes:
+        floor: A lower bound of the energy.
+        steepest: The largest |cos θ|.
+    """
+
+    def __init__(
+        self, discretization: Discretization, angles: dict[str | int, float], phases: Phases
+    ) -> None:
+        if angles and not phases.separate:
+            raise InputError(
+                "a contact angle needs a potential with two wells, and none was found."
+            )
+        mesh, nodes = discretization.domain.mesh, discretization.nodes
+        v = ufl.TestFunction(discretization.space)
+        strengths = np.zeros(nodes.size)
+        taken: dict[str | int, np.ndarray] = {}
+        for name, angle in angles.items():
+            facets = discretization.domain.facets(name)
+            for other, theirs in taken.items():
+                if nodes.sum(np.intersect1d(facets, theirs).size)[0]:
+                    raise InputError(
+                        f"the boundaries {other!r} and {name!r} overlap, and each has a contact "
+                        "angle. Give every part of the wall one angle."
+                    )
+            taken[name] = facets
+            areas = discretization.assemble_vector(v * compat.facet_measure(mesh, facets))
+            if not nodes.sum(areas.sum())[0] > 0:
+                raise InputError(
+                    f"the boundary {name!r} is no wall: it is periodic, or lies inside the mesh. "
+                    "Remove its contact angle."
+                )
+            strengths += phases.surface_tension * _cosine(angle) * areas
+        self._nodes = np.flatnonzero(np.abs(strengths) > 1e-12 * nodes.span(np.abs(strengths))[1])
+        self._strengths = strengths[self._nodes]
+        self._density = wall_energy(phases.middle, phases.gap)
+        self._slope = derivative(self._density, "phi")
+        self.floor = -nodes.sum(np.abs(self._strengths).sum())[0] / 2
+        self.steepest = max((abs(_cosine(angle)) for angle in angles.values()), default=0.0)
+
+    def energy(self, phi: np.ndarray) -> float:
+        """Return this rank's share of the energy."""
+        if not self._nodes.size:
+            return 0.0
+        return float(self._strengths @ self._density(phi=phi[self._nodes]))
+
+    def add_force(self, phi: np.ndarray, force: np.ndarray) -> None:
+        """Add the energy's gradient to `force`."""
+        if self._nodes.size:
+            force[self._nodes] += self._strengths * self._slope(phi=phi[self._nodes])
+
+
+def _cosine(degrees: float) -> float:
+    return math.sin(math.radians(90 - degrees))  # exactly 0 for a neutral wall

@@ -1,0 +1,79 @@
+"""Initial states that need no mesh: drops, and noise."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fem_gpav.errors import InputError
+from fem_gpav.model.phases import Phases
+
+Array = NDArray[np.float64]
+
+
+class Drops:
+    """Round drops of the upper phase in the lower one: φ = (N − 1) − Σ tanh((rᵢ − Rᵢ)/(√2 η)).
+
+    That formula is for wells at ±1, and is scaled to the model's own. Drops that overlap merge.
+
+    Args:
+        centers: One point for each drop.
+        radius: One radius, or one for each drop.
+    """
+
+    def __init__(self, centers: ArrayLike, radius: ArrayLike) -> None:
+        try:
+            points, radii = np.array(centers, dtype=float), np.array(radius, dtype=float)
+        except (TypeError, ValueError):
+            points = radii = np.empty(0)
+        if points.ndim != 2 or not points.size or points.shape[1] > 3:
+            raise InputError("drops need centers like [[0.2, 0.2], [0.4, 0.2]], and a radius.")
+        if radii.shape not in ((), (1,), (len(points),)):
+            raise InputError(
+                f"there are {len(points)} drop centers and {radii.size} radii. "
+                "Give one radius, or one for each drop."
+            )
+        if not (np.isfinite(points).all() and np.isfinite(radii).all() and (radii > 0).all()):
+            raise InputError("drop centers must be finite, and each radius greater than 0.")
+        self._centers = points
+        self._radii = np.broadcast_to(radii, len(points))
+
+    def _values(self, points: Array, phases: Phases, periods: Array) -> Array:
+        """Return φ at `points` (n × 3). `periods` holds 0 along axes that do not wrap."""
+        width = math.sqrt(2) * phases.thickness
+        order = np.argsort(points[:, 0])
+        x = points[order, 0]
+        inside = np.zeros(len(points))
+        for center, radius in zip(self._centers, self._radii, strict=True):
+            reach = radius + 19 * width  # beyond it tanh is 1 to round-off
+            strip = np.searchsorted(x, [center[0] - reach, center[0] + reach])
+            near = order if periods[0] else order[strip[0] : strip[1]]
+            offsets = points[near, : center.size] - center
+            for axis in np.flatnonzero(periods[: center.size]):
+                offsets[:, axis] -= periods[axis] * np.round(offsets[:, axis] / periods[axis])
+            distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+            inside[near] += (1 - np.tanh((distance - radius) / width)) / 2
+        return phases.wells[0] + phases.gap * np.minimum(inside, 1)
+
+
+def noise_at(points: Array, seed: int) -> Array:
+    """Return numbers spread evenly over [−1, 1] that depend on position and seed alone.
+
+    Args:
+        points: Coordinates (n × 3), scaled to the unit cube.
+        seed: Picks the field.
+    """
+    # The offset keeps the round numbers of a regular grid away from the edges of the bins.
+    bins = np.floor(points * 2**22 + 1 / math.pi).astype(np.uint64)
+    state = _scrambled(np.full(len(points), seed % 2**64, dtype=np.uint64))
+    for column in bins.T:
+        state = _scrambled(state + column)
+    return (state >> np.uint64(11)) * 2.0**-52 - 1
+
+
+def _scrambled(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return the SplitMix64 hash of each entry."""
+    state = state + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
+    return state ^ (state >> np.uint64(31))

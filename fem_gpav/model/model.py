@@ -1,0 +1,165 @@
+"""The equation's coefficients."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from fem_gpav.errors import InputError, finite, non_negative, positive
+from fem_gpav.expression import Expression, number, parse, trace
+from fem_gpav.model.potentials import double_well
+
+OfPhi = float | str | Callable[[Any], Any]
+SPACE_TIME = ("x", "y", "z", "t")
+
+
+class Model:
+    """∂φ/∂t + ∇·(uφ) = ∇·(m ∇μ) + f, with μ = −β Δφ + λ φ + H′(φ) and walls that pass nothing.
+
+    Give either `surface_tension` and `thickness`, or `gradient_coefficient` and `potential`.
+
+    Args:
+        mobility: m, as a number, an expression in phi or a Python function of φ. Where it
+            would be negative it counts as 0.
+        surface_tension: σ of the double well H = β/(4η²) (φ² − 1)², with β = 3ση/(2√2).
+        thickness: η of that double well.
+        gradient_coefficient: β.
+        potential: H, as an expression in phi, a Python function of φ or a `FloryHuggins`.
+        lambda_: λ.
+        wells: The values of φ in the two phases, if not those found from the potential.
+        source: f, as a number, an expression in x, y, z and t, a Python function `f(x, t)` of
+            points of shape (3, n), or a DOLFINx function that is read at each step.
+        velocity: u, as one number or expression for each coordinate, a Python function
+            `u(x, t)`, or a DOLFINx function that is read at each step.
+        contact_angles: Degrees, through the phase of larger φ, by boundary name or number.
+        constants: Names that the expressions may use.
+
+    Raises:
+        InputError: If a coefficient is missing or impossible.
+    """
+
+    def __init__(
+        self,
+        *,
+        mobility: OfPhi,
+        surface_tension: float | None = None,
+        thickness: float | None = None,
+        gradient_coefficient: float | None = None,
+        potential: OfPhi | None = None,
+        lambda_: float = 0.0,
+        wells: Sequence[float] | None = None,
+        source: Any = None,
+        velocity: Any = None,
+        contact_angles: Mapping[str | int, float] | None = None,
+        constants: Mapping[str, float] | None = None,
+    ) -> None:
+        self._constants = dict(constants or {})
+        self._mobility = self._of_phi("mobility", mobility)
+        if not self._mobility.variables:
+            positive("mobility", self._mobility.value)
+        self._lambda = non_negative("lambda", lambda_)
+        self._wells = None if wells is None else _checked_wells(wells)
+        self._angles = {key: _checked_angle(key, v) for key, v in (contact_angles or {}).items()}
+        self._source = self._checked_source(source)
+        self._velocity = self._checked_velocity(velocity)
+
+        self._energy: dict[str, Any]
+        physical, general = (surface_tension, thickness), (gradient_coefficient, potential)
+        given = [sum(value is not None for value in pair) for pair in (physical, general)]
+        if given == [2, 0]:
+            sigma = positive("surface_tension", surface_tension)
+            eta = positive("thickness", thickness)
+            self._beta, self._potential = double_well(sigma, eta)
+            self._energy = {"surface_tension": sigma, "thickness": eta}
+        elif given == [0, 2]:
+            self._beta = positive("gradient_coefficient", gradient_coefficient)
+            self._potential = self._of_phi("potential", potential)
+            self._energy = {"gradient_coefficient": self._beta, "potential": str(self._potential)}
+        else:
+            raise InputError(
+                "the model needs either surface_tension with thickness, or gradient_coefficient "
+                "with potential. Give one whole pair and nothing of the other."
+            )
+
+    def __repr__(self) -> str:
+        given = (f"{key}={value!r}" for key, value in self._settings().items() if value)
+        return f"Model({', '.join(given)})"
+
+    @property
+    def _driven(self) -> bool:
+        """Whether anything does work on the mixture, so that its energy may rise."""
+        return self._source is not None or self._velocity is not None
+
+    @property
+    def _coupled(self) -> bool:
+        """Whether the forcing comes from the user's program, which may change it between steps."""
+        formula = (Expression, tuple, type(None))
+        return not (isinstance(self._source, formula) and isinstance(self._velocity, formula))
+
+    def _settings(self) -> dict[str, Any]:
+        """Return arguments that rebuild the model. Python forcing appears as a label."""
+        return {
+            "mobility": _written(self._mobility),
+            **self._energy,
+            "lambda_": self._lambda,
+            "wells": self._wells and list(self._wells),
+            "source": _written(self._source),
+            "velocity": _written(self._velocity),
+            "contact_angles": {str(key): angle for key, angle in self._angles.items()},
+        }
+
+    def _formula(self, name: str, value: Any, variables: Sequence[str]) -> Expression:
+        if isinstance(value, Expression):
+            return value
+        if not isinstance(value, str):
+            return number(finite(name, value))
+        try:
+            return parse(value, variables, self._constants)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def _of_phi(self, name: str, value: Any) -> Expression:
+        if isinstance(value, Expression) or not callable(value):
+            return self._formula(name, value, ["phi"])
+        try:
+            return trace(value, "phi")
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+
+    def _checked_source(self, source: Any) -> Any:
+        if source is None or (callable(source) and not isinstance(source, Expression)):
+            return source
+        formula = self._formula("source", source, SPACE_TIME)
+        return None if formula.value == 0 else formula
+
+    def _checked_velocity(self, velocity: Any) -> Any:
+        if velocity is None or callable(velocity):
+            return velocity
+        if isinstance(velocity, str | Real) or not 1 <= len(velocity) <= 3:
+            raise InputError(
+                f"velocity must have one entry for each coordinate, such as ['y', '0'], "
+                f"not {velocity!r}."
+            )
+        formulas = tuple(self._formula("velocity", part, SPACE_TIME) for part in velocity)
+        return None if all(formula.value == 0 for formula in formulas) else formulas
+
+
+def _checked_wells(wells: Sequence[float]) -> tuple[float, float]:
+    values = sorted(finite("each of wells", v) for v in wells) if hasattr(wells, "__len__") else []
+    if len(values) != 2 or values[0] == values[1]:
+        raise InputError(f"wells must be two different values of phi, not {wells!r}.")
+    return values[0], values[1]
+
+
+def _checked_angle(boundary: str | int, angle: float) -> float:
+    name = f"the contact angle of {boundary!r}"
+    if not 0 <= finite(name, angle) <= 180:
+        raise InputError(f"{name} must be in degrees from 0 to 180, not {angle!r}.")
+    return float(angle)
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Expression):
+        return value.value if value.kind == "number" else str(value)
+    if isinstance(value, tuple):
+        return [_written(part) for part in value]
+    return None if value is None else "<Python function>"

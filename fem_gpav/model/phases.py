@@ -1,0 +1,153 @@
+"""What a potential implies: its wells, and the scales of its interface.
+
+Every default that has units derives from these, so nothing depends on the user's units.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fem_gpav.errors import InputError
+from fem_gpav.expression import Expression, derivative
+from fem_gpav.model.model import Model
+from fem_gpav.model.potentials import PHI
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Phases:
+    """The scales of the bulk energy H + λφ²/2.
+
+    Attributes:
+        separate: Whether there are two phases. If not, `wells` just spans the values of interest.
+        wells: The values of φ that coexist, by the common tangent.
+        surface_tension: The energy per area of a flat interface.
+        thickness: η of the quartic double well that has the same barrier.
+        stabiliser: The largest H″ from one well to the other.
+        mobility: The largest mobility from one well to the other.
+        floor: A lower bound of H, near the wells.
+    """
+
+    separate: bool
+    wells: tuple[float, float]
+    surface_tension: float
+    thickness: float
+    stabiliser: float
+    mobility: float
+    floor: float
+
+    @property
+    def middle(self) -> float:
+        """The value halfway between the wells."""
+        return (self.wells[0] + self.wells[1]) / 2
+
+    @property
+    def gap(self) -> float:
+        """The distance between the wells."""
+        return self.wells[1] - self.wells[0]
+
+
+def bulk_energy(model: Model) -> Expression:
+    """Return H + λφ²/2."""
+    return model._potential + model._lambda / 2 * PHI**2
+
+
+def find_phases(model: Model, span: tuple[float, float], length: float) -> Phases:
+    """Analyse a model's potential.
+
+    Args:
+        model: The model.
+        span: The least and greatest initial φ, which say where to look.
+        length: The domain's size, the only scale left when the potential has none.
+    """
+    bulk = bulk_energy(model)
+    wells = model._wells or _common_tangent(bulk, span)
+    low, high = wells or _widened(span)
+    gap = high - low
+    between = np.linspace(low, high, 4001)
+    values = bulk(phi=between)
+    if not np.isfinite(values[1:-1]).all():
+        raise InputError(
+            f"the potential is not finite everywhere from phi = {low:g} to {high:g}. Check its "
+            "formula, and that the initial state and the wells lie where it is defined."
+        )
+    excess = np.fmax(values - np.linspace(values[0], values[-1], between.size), 0)
+    curvature = derivative(derivative(model._potential, "phi"), "phi")(phi=between)
+    stabiliser = max(_finite(curvature).max(initial=0.0), 0.0)
+    separate = wells is not None and excess.max() > 0
+    if separate:
+        thickness = gap / 4 * math.sqrt(model._beta / excess.max())
+        tension = np.sqrt(2 * model._beta * excess).sum() * gap / (between.size - 1)
+    else:
+        stiffness = stabiliser + model._lambda
+        thickness = min(math.sqrt(2 * model._beta / stiffness) if stiffness else math.inf, length)
+        tension = model._beta * gap**2 / (4 * thickness)
+
+    mobility = model._mobility(phi=np.append(between, span))
+    if not (np.isfinite(mobility).all() and mobility.max() > 0):
+        raise InputError(
+            f"the mobility {model._mobility} must be finite, and somewhere above 0, from phi = "
+            f"{min(low, span[0]):g} to {max(high, span[1]):g}. Check its formula."
+        )
+    near = np.append(between, np.linspace(min(low, span[0]) - gap, max(high, span[1]) + gap, 2001))
+    floor = _finite(model._potential(phi=near)).min()
+    scales = map(float, (tension, thickness, stabiliser, mobility.max(), floor))
+    return Phases(bool(separate), (float(low), float(high)), *scales)
+
+
+def _finite(values: Array) -> Array:
+    return values[np.isfinite(values)]
+
+
+def _widened(span: tuple[float, float]) -> tuple[float, float]:
+    low, high = span
+    half = abs(low) / 100 or 1.0
+    return span if high - low > 1e-9 * abs(low) else (low - half, low + half)
+
+
+def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float, float] | None:
+    """Return the two values of φ that share a tangent below `bulk`, or None if it is convex."""
+    slope = derivative(bulk, "phi")
+    centre, size = (span[0] + span[1]) / 2, max(map(abs, span)) or 1.0
+    offsets = size * np.geomspace(1e-9, 1e9, 6000)
+    grid = np.concatenate([centre - offsets[::-1], centre + offsets])
+    grid = grid[np.isfinite(bulk(phi=grid))]
+    concave = grid[derivative(slope, "phi")(phi=grid) < 0]
+    if concave.size < 2:
+        return None
+    inner = concave[[0, -1]]
+    reach = (inner[1] - inner[0]) * np.append(0, np.geomspace(1e-3, 1e4, 2000))
+    wells = inner
+    for _ in range(12):  # Newton's method on the tangent's slope
+        tilt = float(np.diff(bulk(phi=wells))[0] / (wells[1] - wells[0]))
+        sides = (inner[0] - reach, inner[1] + reach)
+        found = np.array([_lowest(bulk - tilt * PHI, slope - tilt, side) for side in sides])
+        settled = np.abs(found - wells).max() < 1e-14 * np.abs(found).max()
+        wells = found
+        if settled or not np.isfinite(wells).all():
+            break
+    if not np.isfinite(wells).all() or np.abs(inner - centre).max() > 1e8 * size:
+        raise InputError(
+            "the potential has no pair of outermost wells: it must curve upwards for large and "
+            "small phi. Check its signs, or give the two phases' values as `wells`."
+        )
+    digits = 12 - math.floor(math.log10(wells[1] - wells[0]))
+    return round(float(wells[0]), digits), round(float(wells[1]), digits)
+
+
+def _lowest(function: Expression, slope: Expression, points: Array) -> float:
+    """Return where `function` is least along the outward `points`, or NaN if it falls for ever."""
+    values = function(phi=points)
+    best = int(np.argmin(np.where(np.isfinite(values), values, np.inf)))
+    if best == points.size - 1:
+        return math.nan
+    inside, outside = points[max(best - 1, 0)], points[best + 1]
+    for _ in range(7):  # close in on the slope's change of sign, or on the end of the domain
+        finer = np.linspace(inside, outside, 257)
+        falling = slope(phi=finer) * (points[-1] - points[0]) < 0
+        last = min(int(np.argmin(falling)) - 1 if not falling.all() else 255, 255)
+        inside, outside = finer[max(last, 0)], finer[last + 1]
+    return float(inside)

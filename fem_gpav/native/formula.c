@@ -1,0 +1,47 @@
+/* Integrals of `formula(x, p)`, which is defined ahead of this file, after batches.c. */
+
+/* Nodal quadrature: the sum of w f(x). */
+double nodal_integral(long n, const double *w, const double *x, const double *restrict p) {
+    double total = 0;
+    for (long first = 0; first < n; first += 512) { /* short partial sums keep round-off down */
+        const long last = first + 512 < n ? first + 512 : n;
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (long i = first; i < last; i++) sum += w[i] * formula(x[i], p);
+        total += sum;
+    }
+    return total;
+}
+
+/* Nodal quadrature: out = w f(x). */
+double nodal_load(long n, const double *w, const double *x, const double *restrict p,
+                  double *restrict out) {
+    for (long i = 0; i < n; i++) out[i] = w[i] * formula(x[i], p);
+    return 0;
+}
+
+/* Returns the integral of f(x). If given, `load` gains its integral against each basis function,
+ * and `weighted` takes f times the quadrature weight, as [batch][point][lane]. */
+double cell_integral(const Cells *cells, const double *x, const double *restrict p, double *load,
+                     Batch *weighted) {
+    Batch local[cells->width], scratch[cells->points];
+    long double total = 0;
+    for (long first = 0; first < cells->count; first += LANES) {
+        Batch *at = weighted ? weighted + first / LANES * cells->points : scratch, sum = {0};
+        gather(cells, first, x, local);
+        multiply(&cells->values, local, at);
+        for (long q = 0; q < cells->points; q++) {
+            const double *scale = cells->scale + geometry_at(cells, first, q) * LANES;
+            const double weight = cells->rule[q];
+            LANE sum[l] += at[q][l] = weight * scale[l] * formula(at[q][l], p);
+        }
+        double part = 0;
+        for (int l = 0; l < LANES; l++) part += sum[l];
+        total += part;
+        if (load) {
+            multiply(&cells->values_t, at, local);
+            scatter(cells, first, local, load);
+        }
+    }
+    return total;
+}

@@ -1,0 +1,179 @@
+"""Steps that choose their own size.
+
+The matrix depends on τ = Δt/γ alone. So the controller picks τ from a ladder of powers of two, and
+takes the Δt that gives this τ after the step before. A change of step then needs no matrix but that
+of its new rung.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fem_gpav.discretization import Equation
+from fem_gpav.errors import SimulationError
+from fem_gpav.schemes.error import Yardstick
+from fem_gpav.schemes.fixed import blown_up
+from fem_gpav.schemes.settings import Adaptive
+from fem_gpav.schemes.state import Level, Step
+from fem_gpav.schemes.stepper import Stepper
+from fem_gpav.solvers.inverse import SolveError
+
+# Errors are in units of the tolerance, and grow fourfold from one rung to the next.
+_REJECT = 2.0
+_CLIMB = 0.2
+_MOST_ATTEMPTS = 40
+
+
+class AdaptiveSteps:
+    """Accepts a step if its error is small and its energy has not risen, and redoes it otherwise.
+
+    Attributes:
+        unit: The τ of rung 0.
+        monotone: Whether it holds the energy to falling. Only relaxation keeps ξ near enough to 1.
+        rejected: How many attempts have been thrown away.
+    """
+
+    def __init__(
+        self,
+        settings: Adaptive,
+        order: int,
+        equation: Equation,
+        yardstick: Yardstick,
+        relaxed: bool,
+        warn: Callable[[str, str], None],
+    ) -> None:
+        self._settings, self._order, self._yardstick, self._warn = settings, order, yardstick, warn
+        self._equation = equation
+        self.monotone = relaxed and not equation.model._driven
+        self._dt_min, self._dt_max = settings.dt_min or 0.0, settings.dt_max or math.inf
+        gamma = 1.5 if order == 2 else 1.0
+        # The time in which an interface relaxes, unless a bound has to lie on the ladder.
+        self._natural = equation.beta / equation.mobility / equation.curvature**2
+        bound = settings.dt_max or settings.dt_min
+        self.unit = bound / gamma if bound else self._natural
+        self._lowest = self._rung_below(self._dt_min / gamma) if settings.dt_min else -math.inf
+        self._highest = 0 if settings.dt_max else math.inf
+        self._rung: int | None = None
+        self._calm = 0  # steps in a row that would have allowed the next rung
+        self.rejected = 0
+
+    def first_tau(self, stepper: Stepper, now: Level) -> float:
+        """Return the τ of the next attempt."""
+        if self._rung is None:
+            self._move(0, self._rung_below(now.dt or self._first_step(now)))
+        assert self._rung is not None
+        return self.unit * 2.0**self._rung
+
+    def advance(self, stepper: Stepper, before: Level, now: Level, limit: float) -> Level:
+        """Return the next accepted level, at no later time than `limit`."""
+        order = 1 if before is now else self._order
+        for _ in range(_MOST_ATTEMPTS):
+            step = self._plan(before, now, order, self.first_tau(stepper, now), limit)
+            if step.time == now.time:
+                break
+            level, error = self._attempt(stepper, step)
+            rose = level is not None and self._rose(now, level, error)
+            if level is not None and error <= _REJECT and not rose:
+                self._adjust(step, error)
+                return level
+            if rose and order == 2 and error <= _REJECT:
+                order = 1  # the stabiliser acts as inertia, and a first-order step has none
+            elif self._rung != self._lowest:
+                self._descend(step, error)
+            elif level is None:
+                raise blown_up(stepper, step)
+            else:
+                self._warn(
+                    "dt_min",
+                    f"at t = {now.time:g} the tolerance needs a step below dt_min = "
+                    f"{self._dt_min:g}, so the result is less accurate than asked. Lower dt_min.",
+                )
+                return level
+            self.rejected += 1
+        raise SimulationError(
+            f"no step from t = {now.time:g} is accurate, down to {step.dt:g}. Check that the "
+            "potential is smooth, and defined wherever phi can go."
+        )
+
+    def export(self) -> dict[str, Any]:
+        """Return the controller's state."""
+        return {"unit": self.unit, "rung": self._rung, "calm": self._calm}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from `export`, unless that was of another controller."""
+        if state.get("rung") is not None:
+            self._move(0, self._rung_below(state["unit"] * 2.0 ** state["rung"]))
+            self._calm = state["calm"]
+
+    def _plan(self, before: Level, now: Level, order: int, tau: float, limit: float) -> Step:
+        dt = tau
+        if order == 2:  # the positive root of Δt (1 + ω) = τ (1 + 2ω), with ω = Δt/Δtⁿ
+            dt = tau + tau * tau / (math.hypot(now.dt / 2, tau) + now.dt / 2)
+        dt = min(max(dt, self._dt_min), self._dt_max)
+        remaining = limit - now.time
+        if remaining <= dt:
+            return Step(before, now, remaining, limit, order)
+        if remaining < 2 * dt:
+            dt = remaining / 2  # two even steps, and no sliver
+        return Step(before, now, dt, now.time + dt, order)
+
+    def _attempt(self, stepper: Stepper, step: Step) -> tuple[Level | None, float]:
+        """Return the level, or None if the attempt broke down, and its error."""
+        try:
+            level = stepper.attempt(step)
+        except SolveError:
+            if self._rung == self._lowest or step.dt < 1e-6 * self._natural:
+                raise
+            return None, math.inf
+        if not math.isfinite(level.energy + level.R):
+            return None, math.inf
+        error = self._yardstick(level.fields, step.predicted.phi)
+        return level, error / self._settings.tolerance
+
+    def _rose(self, now: Level, level: Level, error: float) -> bool:
+        noise = 1e-14 * (abs(now.energy) + now.energy - self._equation.floor)
+        moved = error * self._settings.tolerance > 1e-11
+        return self.monotone and moved and level.energy > now.energy + noise
+
+    def _adjust(self, step: Step, error: float) -> None:
+        """Choose the next rung after an accepted step."""
+        assert self._rung is not None
+        if step.order == 2:  # what the error would be once the steps are even
+            error *= (
+                2
+                * step.ratio
+                / (1 + step.ratio)
+                * (1.5 * self.unit * 2.0**self._rung / step.dt) ** 2
+            )
+        elif step.before is step.now:  # with nothing to extrapolate from, it was the whole change
+            error *= error * self._settings.tolerance
+        self._calm = self._calm + 1 if error < _CLIMB else 0
+        if error > 1:
+            self._move(self._rung, -1)
+        elif error < 1e-5:
+            self._move(self._rung, 4)
+        elif error < _CLIMB / 16:
+            self._move(self._rung, 2)
+        elif self._calm >= 2 or error < _CLIMB / 2:
+            self._move(self._rung, 1)
+
+    def _descend(self, step: Step, error: float) -> None:
+        """Choose a lower rung after a rejected step."""
+        assert self._rung is not None
+        rungs = math.ceil(math.log(error, 4)) if _REJECT < error < math.inf else 1
+        self._move(min(self._rung, self._rung_below(2 * step.tau)), -min(rungs, 8))
+
+    def _move(self, rung: int, change: int) -> None:
+        self._rung = int(min(max(rung + change, self._lowest), self._highest))
+        self._calm = 0
+
+    def _first_step(self, now: Level) -> float:
+        """Return the time in which φ, at its initial rate, changes by the tolerance."""
+        equation, fields = self._equation, now.fields
+        flux = -equation.diffusion(fields.phi)(fields.mu)
+        rate = equation.discretization.solve_mass(flux if now.load is None else flux + now.load)
+        change = self._yardstick(fields, fields.phi + self._natural * rate)
+        return self._natural * min(self._settings.tolerance / (change or 1e-300), 1.0)
+
+    def _rung_below(self, tau: float) -> int:
+        return math.floor(math.log2(tau / self.unit) + 1e-9)

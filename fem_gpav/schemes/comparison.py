@@ -1,0 +1,45 @@
+"""The two BDF2 schemes that the paper compares gPAV with."""
+
+from fem_gpav.discretization import Fields
+from fem_gpav.schemes.state import Level, Step
+from fem_gpav.schemes.stepper import Stepper
+
+
+class SemiImplicit(Stepper):
+    """s = 1: h(φ̄) is explicit and nothing restrains it. R is √(E + c₀), and ξ is 1."""
+
+    def attempt(self, step: Step) -> Level:
+        equation, phi_bar = self.equation, step.bar.phi
+        load = equation.load(step.time, phi_bar)
+        fields = equation.completed(self.solve(step, equation.force(phi_bar), load))
+        (energy,) = equation.total(equation.energy(fields))
+        return Level(step.time, step.dt, fields, load, energy, self.rho(energy), 1.0)
+
+
+class Sav(Stepper):
+    """The scalar auxiliary variable R₁ follows √(∫H + c₀), and stands in the column of R.
+
+    With q = h(φ̄)/√(∫H(φ̄) + c₀), the force is R₁ⁿ⁺¹ q, and dR₁/dt = (q, ∂φ/∂t)/2. The fields are
+    linear in R₁ⁿ⁺¹, so two solves find it: one at its extrapolation, and one for the slope.
+    """
+
+    def auxiliary_energy(self, fields: Fields) -> float:
+        return self.equation.potential_energy(fields.phi)
+
+    def attempt(self, step: Step) -> Level:
+        equation, now, bar = self.equation, step.now, step.bar
+        load = equation.load(step.time, bar.phi)
+        root = self.rho(*equation.total(self.auxiliary_energy(bar)))
+        q = equation.force(bar.phi)
+        q /= root
+        guess = now.R + step.ratio * (now.R - step.before.R)
+        rows = self.solve(step, guess * q, load)
+        slope = self.system.response(step.tau, bar, q)
+
+        moved, gradient = equation.total(q @ (rows[0] - step.base), q @ slope[0])
+        R_base = now.R + step.memory * (now.R - step.before.R)
+        change = (R_base + moved / 2 - guess) / (1 - gradient / 2)
+        equation.discretization.nodes.combine(1, rows[:2], change, slope, out=rows[:2])
+        fields, R = equation.completed(rows), guess + change
+        (energy,) = equation.total(equation.energy(fields))
+        return Level(step.time, step.dt, fields, load, energy, R, R / root)

@@ -1,0 +1,43 @@
+"""How large a change in φ is, on a scale that has no units and ignores the empty bulk."""
+
+import math
+
+import numpy as np
+
+from fem_gpav.discretization import Equation, Fields
+from fem_gpav.expression import derivative
+from fem_gpav.model.phases import bulk_energy
+
+
+class Yardstick:
+    """Measures a change δ as ‖δ‖ / ‖η ∇φ‖. Its methods are collective.
+
+    Both norms gather only at the interfaces, so the ratio is their displacement in units of their
+    thickness η, for one small drop as for hundreds. Before the mixture separates, it is the change
+    relative to the perturbation.
+
+    Attributes:
+        floor: The least that the denominator counts for, as a root mean square.
+    """
+
+    def __init__(self, equation: Equation, fields: Fields) -> None:
+        self._equation, self._space = equation, equation.discretization
+        space, phases = self._space, equation.phases
+        self._weight = phases.thickness**2 / space.volume
+        mass, square = equation.total(space.weights @ fields.phi, equation.gradient_square(fields))
+        bulk = bulk_energy(equation.model)
+        stable = derivative(derivative(bulk, "phi"), "phi")(phi=mass / space.volume) > 0
+        # A perturbation of an unstable mixture matters however small it is. One that dies away, or
+        # that a source is about to swamp, does not.
+        self.floor = max(
+            phases.gap * (1e-7 if equation.model._source is None else 1e-2),
+            1e-2 * math.sqrt(self._weight * max(square, 0)) if stable else 0.0,
+        )
+
+    def __call__(self, fields: Fields, other: np.ndarray) -> float:
+        """Return the size of the difference between φ of `fields` and the nodal array `other`."""
+        equation = self._equation
+        change, square = equation.total(
+            self._space.mean_square(fields.phi, other), equation.gradient_square(fields)
+        )
+        return math.sqrt(change / max(self._weight * square, self.floor**2))

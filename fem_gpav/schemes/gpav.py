@@ -1,0 +1,92 @@
+"""The gPAV schemes. Each step solves, once,
+
+    (γ φ − φ̂, v)/Δt + (m ∇μ, ∇v) = (f, v)
+    (μ, w) − β (∇φ, ∇w) − λ (φ, w) − S (φ − φ̄, w) = s² (h(φ̄), w)
+
+and updates the scalar R, which follows ρ[φ] = √(E[φ] + c₀):
+
+    ξ = (Rⁿ + Δt W⁺/(2b)) / (a + Δt (D + W⁻)/(2b))          Rⁿ⁺¹ = ξ a
+
+    scheme   ξ is computed   a          b          D and W at        s
+    1A       before          ρ[φⁿ]      ρ[φⁿ]      μⁿ                ξ
+    1B       after           ρ[φⁿ⁺¹]    ρ[φⁿ⁺¹]    μⁿ⁺¹              Rⁿ/ρ[φⁿ]
+    2A       before          ρ[φ̄]       ρ[φ̃]       μ̃                 ξ
+    2B       after           ρ[φⁿ⁺¹]    ρ[φ̃]       (μⁿ + μⁿ⁺¹)/2     R̄/ρ[φ̄]
+
+At first order φ̄ = φ̃ = φⁿ, so each class serves both orders.
+"""
+
+import sys
+
+import numpy as np
+
+from fem_gpav.discretization import Fields
+from fem_gpav.schemes.state import Level, Step, blend
+from fem_gpav.schemes.stepper import Stepper
+
+
+class _Gpav(Stepper):
+    def _fields(self, step: Step, s: float, load: np.ndarray | None) -> Fields:
+        force = self.equation.force(step.bar.phi)
+        force *= s * s
+        return self.equation.completed(self.solve(step, force, load))
+
+    def _update(self, step: Step, a: float, b: float, D: float, W: float) -> tuple[float, float]:
+        """Return Rⁿ⁺¹, and the most that it may be: Rⁿ + Δt W⁺/(2b)."""
+        ceiling = step.now.R + step.dt * max(W, 0) / (2 * b)
+        loss = step.dt * (max(D, 0) + max(-W, 0)) / (2 * b)
+        return max(ceiling / (1 + loss / a), sys.float_info.min), ceiling
+
+    def _relaxed(self, R: float, ceiling: float, energy: float) -> float:
+        return min(self.rho(energy), ceiling) if self.scheme.relaxation else R
+
+
+class SchemeA(_Gpav):
+    """1A, 2A and 2R: ξ comes from extrapolated fields, before the solve."""
+
+    def attempt(self, step: Step) -> Level:
+        equation, bar, tilde = self.equation, step.bar, step.tilde
+        load = equation.load(step.time, bar.phi)
+        half_load = blend(step.now.load, load, 0.5) if step.order == 2 else step.now.load
+        rates = equation.dissipation(tilde), equation.work(half_load, tilde)
+        if bar is step.now.fields:
+            a = b = self.rho(step.now.energy)
+            D, W = equation.total(*rates)
+        else:
+            *energies, D, W = equation.total(equation.energy(bar), equation.energy(tilde), *rates)
+            a, b = map(self.rho, energies)
+        R, ceiling = self._update(step, a, b, D, W)
+        xi = R / a
+
+        fields = self._fields(step, xi, load)
+        (energy,) = equation.total(equation.energy(fields))
+        return Level(
+            step.time, step.dt, fields, load, energy, self._relaxed(R, ceiling, energy), xi
+        )
+
+
+class SchemeB(_Gpav):
+    """1B and 2B: s comes from the extrapolated R, and ξ from the new fields, after the solve."""
+
+    def attempt(self, step: Step) -> Level:
+        equation, now, bar = self.equation, step.now, step.bar
+        load = equation.load(step.time, bar.phi)
+        if step.order == 2:
+            energies = equation.total(equation.energy(bar), equation.energy(step.tilde))
+        else:
+            energies = [now.energy, now.energy]
+        s = (now.R + step.omega * (now.R - step.before.R)) / self.rho(energies[0])
+
+        fields = self._fields(step, s, load)
+        middle = now.fields.toward(fields, 0.5) if step.order == 2 else fields
+        middle_load = blend(now.load, load, 0.5) if step.order == 2 else load
+        energy, D, W = equation.total(
+            equation.energy(fields),
+            equation.dissipation(middle),
+            equation.work(middle_load, middle),
+        )
+        a = self.rho(energy)
+        b = self.rho(energies[1]) if step.order == 2 else a
+        R, ceiling = self._update(step, a, b, D, W)
+        relaxed = self._relaxed(R, ceiling, energy)
+        return Level(step.time, step.dt, fields, load, energy, relaxed, R / a)

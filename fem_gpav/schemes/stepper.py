@@ -1,0 +1,47 @@
+"""What the families of schemes have in common."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fem_gpav.discretization import Equation, Fields
+from fem_gpav.errors import SimulationError
+from fem_gpav.schemes.settings import Scheme
+from fem_gpav.schemes.state import Level, Step
+from fem_gpav.solvers import StepSystem
+
+
+class Stepper(ABC):
+    """Attempts steps. It keeps no state, so an attempt can be thrown away or repeated."""
+
+    def __init__(self, scheme: Scheme, equation: Equation, system: StepSystem, c0: float) -> None:
+        self.scheme, self.equation, self.system, self.c0 = scheme, equation, system, c0
+
+    @abstractmethod
+    def attempt(self, step: Step) -> Level:
+        """Return the level at the end of `step`."""
+
+    def auxiliary_energy(self, fields: Fields) -> float:
+        """Return this rank's share of the energy whose root R follows."""
+        return self.equation.energy(fields)
+
+    def first_level(self, time: float, fields: Fields) -> Level:
+        """Return the level at which R is exact."""
+        equation = self.equation
+        energy, followed = equation.total(equation.energy(fields), self.auxiliary_energy(fields))
+        load = equation.load(time, fields.phi)
+        return Level(time, 0.0, fields, load, energy, self.rho(followed), 1.0)
+
+    def rho(self, energy: float) -> float:
+        """Return √(E + c₀)."""
+        if energy + self.c0 <= 0:
+            raise SimulationError(
+                f"the energy fell to {energy:g}, so that c0 = {self.c0:g} does not keep E + c0 "
+                "positive. Raise c0, and check that the potential is bounded below."
+            )
+        return math.sqrt(energy + self.c0)
+
+    def solve(self, step: Step, force: np.ndarray, load: np.ndarray | None) -> np.ndarray:
+        """Solve the step's system, with `force` in the place of s² (h(φ̄), w)."""
+        return self.system.solve(step.tau, step.base, step.bar, force, load, step.predicted)

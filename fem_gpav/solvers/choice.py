@@ -1,0 +1,127 @@
+"""Which inverse to build for a step size: the cheapest that fits in memory."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from fem_gpav.discretization import Discretization
+from fem_gpav.errors import InputError
+from fem_gpav.mesh.memory import available_bytes
+from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
+from fem_gpav.solvers.inverse import Coefficients, Inverse
+from fem_gpav.solvers.mixed import MixedLU
+from fem_gpav.solvers.multigrid import PetscFactor, multigrid_options, polynomial_options
+from fem_gpav.solvers.split import ComplexSplit, Factor, RealSplit
+
+# A factorization is repaid when it costs no more than some dozens of iterative steps.
+_MOST_OPERATIONS_PER_NODE = 1.5e6
+_MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
+_MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
+_POLYNOMIAL_CONDITION = 40  # above it, a multigrid cycle is cheaper than the sweeps
+
+
+class Builder:
+    """Builds inverses by one method. Its methods are collective.
+
+    Attributes:
+        stiffest: An estimate of the largest eigenvalue of M⁻¹K.
+        room: The bytes that this rank may still take.
+        factorizations: How many inverses have needed a factorization or a multigrid set-up.
+    """
+
+    def __init__(
+        self, discretization: Discretization, method: str, options: Mapping[str, Any], gap: float
+    ) -> None:
+        self._discretization, self._method, self._options = discretization, method, options
+        self._gap, self._comm = gap, discretization.nodes.comm
+        ratios = discretization.stiffness.diagonal / discretization.mass.diagonal
+        self.stiffest = (2 if discretization.forms.nodal else 4) * discretization.nodes.span(
+            ratios
+        )[1]
+        machine = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
+        self.room = self._comm.allreduce(available_bytes() // machine.size, op=MPI.MIN)
+        machine.Free()
+        self.factorizations = 0
+
+    def build(self, coefficients: Coefficients) -> Inverse:
+        """Return an inverse of the matrix with these coefficients."""
+        if self._method == "lu":
+            self._check_fits(8 * self._estimated_bytes())
+            self.factorizations += 1
+            return MixedLU(self._discretization, coefficients, self._options)
+        space, a = self._discretization, coefficients.a
+        first, second = coefficients.roots()
+        if self._substructures is not None:
+            self.factorizations += 1
+            if first.imag:
+                return ComplexSplit(space, a, first, self._direct(first), self._gap)
+            make = self._direct
+        else:
+            self.factorizations += self._needs_multigrid(abs(first))
+            make = self._iterative
+        roots = (abs(first), abs(first) if first.imag else abs(second))
+        factor = make(roots[0])
+        factors = (factor, factor if roots[1] == roots[0] else make(roots[1]))
+        return RealSplit(space, a, roots, factors, self._gap, true_roots=not first.imag)
+
+    def _direct(self, alpha: complex) -> Factor:
+        assert self._substructures is not None
+        return DirectFactor(self._substructures, alpha)
+
+    def _iterative(self, alpha: complex) -> Factor:
+        if self._needs_multigrid(alpha.real):
+            options = multigrid_options() | dict(self._options)
+        else:
+            options = polynomial_options(self._condition(alpha.real))
+        return PetscFactor(self._discretization, alpha.real, options)
+
+    def _needs_multigrid(self, alpha: float) -> bool:
+        return self._method == "amg" or self._condition(alpha) > _POLYNOMIAL_CONDITION
+
+    def _condition(self, alpha: float) -> float:
+        """Estimate the condition number of M + αK, scaled by its diagonal."""
+        return (1 if self._discretization.forms.nodal else 4) + alpha * self.stiffest
+
+    @cached_property
+    def _substructures(self) -> Substructures | None:
+        """The analysis for direct factors, or None where they are not to be used."""
+        space, forced = self._discretization, self._method == "direct"
+        nodes = space.nodes
+        if forced:
+            self._check_fits(self._estimated_bytes())
+        elif (
+            self._method == "amg"
+            or 2 * self._estimated_bytes() > self.room
+            or (space.geometry.tdim == 3 and nodes.total > _MOST_NODES_IN_3D)
+            or nodes.sum(len(cut_nodes(nodes)) ** 2)[0] > _MOST_CUT_ENTRIES
+        ):
+            return None
+        parts = Substructures(space)
+        inner, cut = parts.inner, len(parts.cut_numbers)
+        cut_entries = min(cut**2, 2 * nodes.sum(len(parts.cut) ** 2)[0])
+        needs = [8 * inner.entries + 16 * inner.workspace + 48 * cut_entries, inner.operations]
+        size, operations = nodes.reduce(np.array(needs, float), MPI.MAX)
+        if forced:
+            self._check_fits(size)
+            return parts
+        work = (operations + cut_entries**1.5 / 3) * self._comm.size / nodes.total
+        return parts if size < self.room / 2 and work < _MOST_OPERATIONS_PER_NODE else None
+
+    def _estimated_bytes(self) -> float:
+        """Estimate this rank's share of a direct factorization, before any analysis."""
+        total = self._discretization.nodes.total
+        per_node = [8, 4 * math.log2(total + 1), 6 * total ** (1 / 3)]
+        return (
+            (8 * per_node[self._discretization.geometry.tdim - 1] + 400) * total / self._comm.size
+        )
+
+    def _check_fits(self, size: float) -> None:
+        if size > self.room:
+            raise InputError(
+                f'the solver method "{self._method}" would need about {size / 1e9:,.1f} GB on each '
+                f'rank, and {self.room / 1e9:.1f} GB is available. Use "auto".'
+            )

@@ -1,0 +1,149 @@
+"""Sparse Cholesky factorization on one rank, of a real or a complex symmetric matrix.
+
+PETSc has none for complex matrices in a real build, and its solves take several times as long.
+"""
+
+import ctypes
+from functools import cache
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import sparse
+
+from fem_gpav import native
+
+
+class Elimination:
+    """What all factorizations of one pattern of entries share: the order and the structure.
+
+    Args:
+        rows: The row of each entry. Of a symmetric pair, one is listed. Repeated entries add up.
+        columns: The column of each entry.
+        size: The number of unknowns.
+        kept: Unknowns that are not eliminated. They come last, in this order.
+
+    Attributes:
+        position: Where each unknown stands in the order of elimination.
+        entries: The number of entries that a factor stores.
+        operations: The multiplications in a factorization.
+        workspace: The most entries, in double precision, that a factorization holds at once.
+    """
+
+    def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, kept: np.ndarray) -> None:
+        kernels = native.load(MPI.COMM_SELF, "symbolic")
+        free = np.delete(np.arange(size), kept)
+        self.size, self.free = size, len(free)
+        graph = sparse.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (size, size))
+        graph = graph + graph.T
+        order = np.concatenate([free[_dissection(graph[free][:, free])], kept]).astype(np.int32)
+        lower = sparse.tril(graph[order][:, order], -1, format="csr")
+        del graph
+        panel, count = np.empty((2, size), np.int32)
+        _enough_memory(kernels.find_panels(size, self.free, *_pattern(lower), panel, count))
+        del lower
+
+        regrouped = np.argsort(panel[: self.free], kind="stable")
+        order[: self.free] = order[regrouped]
+        self.position = np.empty(size, np.int32)
+        self.position[order] = np.arange(size)
+        last = np.flatnonzero(count[regrouped] >= 0)
+        first = np.append(0, last + 1).astype(np.int32)
+        width, below = np.diff(first).astype(np.int64), count[regrouped][last].astype(np.int64)
+        self.entries = int(8 * _blocks(width, width + below).sum())
+        self.operations = float((width * (width + below).astype(float) ** 2).sum())
+        self.workspace = int(4 * (width + below).max(initial=0) ** 2) + len(kept) ** 2
+
+        rows, columns = self.position[rows], self.position[columns]
+        low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+        self._sorting = np.argsort(low, kind="stable").astype(np.int32)
+        self._start = np.append(0, np.cumsum(np.bincount(low, minlength=size))).astype(np.int32)
+        self._row = high[self._sorting]
+        rows_start = np.append(0, np.cumsum(below))
+        structure = np.empty(rows_start[-1] + 1, np.int32)
+        family = np.empty((2, len(first)), np.int32)
+        _enough_memory(
+            kernels.find_rows(
+                size, len(last), first, self._start, self._row, rows_start, structure, *family
+            )
+        )
+        offset = np.append(0, np.cumsum(_blocks(width, width + below)))
+        tallest = int((width + below).max(initial=1))
+        self._fields = [size, len(last), tallest, first, rows_start, structure, offset, *family]
+        self.record = native.record(self._fields)
+
+    def factorize(self, values: np.ndarray) -> tuple["Triangle", np.ndarray]:
+        """Return the factor of the matrix with these entries, and what it adds to the kept block.
+
+        The second is the upper triangle of −A_ke A_ee⁻¹ A_ek.
+        """
+        triangle = Triangle(self, 2 if np.iscomplexobj(values) else 1)
+        schur = np.zeros((self.size - self.free,) * 2, values.dtype)
+        letter = "dz"[triangle.parts - 1]
+        routines = (_blas(f"{letter}syrk"), _blas(f"{letter}trsm"))
+        matrix = (self._start, self._row, values[self._sorting])
+        _enough_memory(
+            triangle.kernels.factor(self.record, *matrix, triangle.entries, schur, *routines)
+        )
+        return triangle, schur
+
+
+class Triangle:
+    """A factor L, for arrays [position, part] in single precision, which it overwrites."""
+
+    def __init__(self, elimination: Elimination, parts: int) -> None:
+        self.parts = parts
+        self.kernels = native.load(MPI.COMM_SELF, "cholesky", f"#define PARTS {parts}\n")
+        padded = np.empty(elimination.entries * parts + 16, np.float32)
+        self.entries = padded[-padded.ctypes.data % 64 // 4 :]  # aligned to cache lines
+        self._elimination = elimination
+
+    def forward(self, x: np.ndarray) -> None:
+        """Apply L⁻¹. The kept unknowns end as the right-hand side of their Schur complement."""
+        self.kernels.forward(self._elimination.record, self.entries, x)
+
+    def backward(self, x: np.ndarray) -> None:
+        """Apply L⁻ᵀ, given the solution at the kept unknowns."""
+        _enough_memory(self.kernels.backward(self._elimination.record, self.entries, x))
+
+
+def _dissection(graph: sparse.csr_matrix) -> np.ndarray:
+    """Return a nested dissection order of a symmetric graph."""
+    if graph.shape[0] < 3:
+        return np.arange(graph.shape[0])
+    graph = graph + sparse.identity(graph.shape[0], bool, format="csr")
+    graph.sort_indices()
+    rows = (*(part.astype(PETSc.IntType) for part in _pattern(graph)), np.ones(graph.nnz))
+    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, rows, comm=MPI.COMM_SELF)
+    try:
+        order, _ = matrix.getOrdering("metisnd")
+    except PETSc.Error:  # built without METIS
+        order, _ = matrix.getOrdering("nd")
+    return order.getIndices()
+
+
+def _pattern(matrix: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
+
+
+def _blocks(width: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """Return how many blocks of 8 entries each panel stores, as `store` in cholesky.c lays them."""
+    full = width // 8
+    return 4 * full * (full + 1) + (-(-height // 8) - full) * width
+
+
+def _enough_memory(failed: float) -> None:
+    if failed:
+        raise MemoryError("the factorization ran out of memory")
+
+
+@cache
+def _blas(name: str) -> int:
+    """Return the address of one of SciPy's BLAS routines."""
+    from scipy.linalg import cython_blas
+
+    capsule = cython_blas.__pyx_capi__[name]
+    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = label(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)

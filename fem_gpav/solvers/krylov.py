@@ -1,0 +1,62 @@
+"""GMRES, for the solves that one application of a cached inverse does not finish."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from fem_gpav.discretization.nodes import Nodes
+from fem_gpav.solvers.inverse import SolveError
+from fem_gpav.solvers.options import configure, solve_arrays
+
+Operator = Callable[[np.ndarray], np.ndarray]
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+class Krylov:
+    """PETSc's Krylov method on an operator that is already preconditioned from the left.
+
+    Its residual is then an estimate of the error, which `units` scales to order 1 in each row.
+    """
+
+    def __init__(
+        self, nodes: Nodes, units: np.ndarray, tolerance: float, options: Mapping[str, Any]
+    ) -> None:
+        self._shell = _Shell(units)
+        size = (2 * nodes.size, 2 * nodes.total)
+        self._matrix = PETSc.Mat().createPython((size, size), self._shell, comm=nodes.comm)
+        self._matrix.setUp()
+        self._vectors = self._matrix.createVecs()
+        self._krylov = PETSc.KSP().create(nodes.comm)
+        self._krylov.setOperators(self._matrix)
+        self._krylov.setTolerances(rtol=tolerance, atol=1e-15 * nodes.total**0.5, max_it=1000)
+        configure(self._krylov, {"ksp_type": "gmres", "pc_type": "none"} | dict(options))
+
+    def solve(self, operator: Operator, rhs: np.ndarray) -> tuple[np.ndarray, int]:
+        """Return the solution, and the iterations that it took. Collective."""
+        solution = np.zeros_like(rhs)
+        self._shell.operator = operator
+        try:
+            solve_arrays(self._krylov, self._vectors, rhs / self._shell.units, solution)
+        finally:
+            self._shell.operator = None
+        reason, iterations = self._krylov.getConvergedReason(), self._krylov.getIterationNumber()
+        if reason < 0:
+            raise SolveError(
+                f"the linear solve failed after {iterations} iterations ({_REASONS[reason]}). "
+                "Use a smaller step, or another solver method."
+            )
+        solution *= self._shell.units
+        return solution, iterations
+
+
+class _Shell:
+    def __init__(self, units: np.ndarray) -> None:
+        self.units = units[:, None]
+        self.operator: Operator | None = None
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        assert self.operator is not None
+        result = self.operator(x.array_r.reshape(2, -1) * self.units)
+        np.divide(result, self.units, out=y.array_w.reshape(2, -1))

@@ -1,0 +1,36 @@
+"""The user's choice of linear solver."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from fem_gpav.errors import InputError, choice, positive
+
+METHODS = ("auto", "lu", "direct", "amg")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How each step's linear system is solved. Every method solves the same system.
+
+    Args:
+        method: "lu" factorizes the mixed matrix. "direct" factorizes its scalar factors, and "amg"
+            preconditions with multigrid on them. "auto" picks the cheapest for each step size.
+        petsc: PETSc options. Plain names, such as ``ksp_monitor``, go to the Krylov method on the
+            whole system. Names that start with ``factor_`` go to the LU or multigrid within it.
+        tolerance: The error left by a solve, relative to its correction of the extrapolated state.
+    """
+
+    method: str = "auto"
+    _: KW_ONLY
+    petsc: Mapping[str, Any] | None = None
+    tolerance: float = 1e-5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", choice("the solver's method", self.method, METHODS))
+        if not 1e-13 <= positive("the solver's tolerance", self.tolerance) <= 0.1:
+            raise InputError(
+                f"the solver's tolerance must be from 1e-13 to 0.1, not {self.tolerance!r}."
+            )
+        if not isinstance(self.petsc, Mapping | None):
+            raise InputError("petsc must map option names to values, as in {'ksp_monitor': ''}.")

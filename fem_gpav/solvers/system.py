@@ -1,0 +1,155 @@
+"""The one linear system that every scheme solves at each step."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from fem_gpav.discretization import Equation, Fields
+from fem_gpav.solvers.choice import Builder
+from fem_gpav.solvers.inverse import Coefficients
+from fem_gpav.solvers.krylov import Krylov
+from fem_gpav.solvers.options import split_options
+from fem_gpav.solvers.pieces import Pieces
+from fem_gpav.solvers.settings import Solver
+from fem_gpav.solvers.store import Store, Stored
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+class StepSystem:
+    """For all v and w, with τ = Δt/γ:
+
+        (φ − base, v) + τ (m(φ̄) ∇μ, ∇v) = τ load(v)
+        (μ, w) − β (∇φ, ∇w) − λ (φ, w) − S (φ − φ̄, w) = force(w)
+
+    Inverses are built only for τ = `unit` × 2ᵏ. Any other τ is preconditioned by the nearest.
+    The constructor and methods are collective.
+
+    Attributes:
+        solves: How many systems have been solved.
+        iterations: How many times, in all, an inverse has been applied for them.
+    """
+
+    def __init__(self, equation: Equation, stabiliser: float, unit: float, solver: Solver) -> None:
+        self._equation, self._space = equation, equation.discretization
+        self._combine = self._space.nodes.combine
+        self._stabiliser, self._unit = stabiliser, unit
+        self._c = equation.lambda_ + stabiliser
+        self._tolerance = 1e-10 if solver.method == "lu" else solver.tolerance
+        self._options, inner_options = split_options(solver.petsc)
+        gap = equation.phases.gap
+        self._units = np.array([gap, gap * max(equation.curvature, self._c)])
+        self.builder = Builder(self._space, solver.method, inner_options, gap)
+        self._store = Store(self._space, self.builder, self._units)
+        self._pieces = Pieces(self._space)
+        self.solves = self.iterations = 0
+        if self._options:
+            _ = self._krylov  # so that a bad option is refused before the run
+
+        # Past this τ, M is lost in the round-off of αK. Long before, μ has become uniform, and the
+        # result has stopped depending on τ.
+        alpha = 1e11 / self.builder.stiffest
+        longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
+        self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
+
+    def prepare(self, tau: float) -> None:
+        """Build what a solve at `tau` needs."""
+        self._inverse(tau)
+
+    def solve(
+        self,
+        tau: float,
+        base: np.ndarray,
+        bar: Fields,
+        force: np.ndarray,
+        load: np.ndarray | None,
+        guess: Fields,
+    ) -> np.ndarray:
+        """Return four rows, of which the first two are φ and μ, for `Equation.completed`."""
+        equation, mass, combine = self._equation, self._space.mass, self._combine
+        diffusion = equation.diffusion(bar.phi)
+        conducting = min(tau, self._longest)
+
+        # Solving for the change from a good guess leaves few digits to find.
+        residual = np.empty((2, len(base)))
+        r, g = residual
+        lacking = base - guess.phi
+        if equation.constant_mobility:
+            combine(1, mass @ lacking, -conducting * equation.mobility, guess.k_mu, out=r)
+        else:
+            combine(1, mass @ lacking, -conducting, diffusion(guess.mu), out=r)
+        if load is not None:
+            combine(1, r, tau, load, out=r)
+        excess = (
+            combine(1, guess.mu, -equation.lambda_, guess.phi) if equation.lambda_ else guess.mu
+        )
+        if self._stabiliser and guess is not bar:
+            excess = combine(1, excess, -self._stabiliser, guess.phi - bar.phi)
+        combine(equation.beta, guess.k_phi, -1, mass @ excess, out=g)
+        g += force
+
+        change = self._change(conducting, diffusion, residual)
+        self._conserve(change, lacking, None if load is None else tau * load)
+        rows = np.empty_like(guess.rows)
+        np.add(guess.rows[:2], change, out=rows[:2])
+        return rows
+
+    def response(self, tau: float, bar: Fields, force: np.ndarray) -> np.ndarray:
+        """Return the rows (φ, μ) that `force` adds to the result of `solve`."""
+        residual = np.zeros((2, len(force)))
+        residual[1] = force
+        change = self._change(min(tau, self._longest), self._equation.diffusion(bar.phi), residual)
+        self._conserve(change, 0.0, None)
+        return change
+
+    def _inverse(self, tau: float) -> tuple[Stored, bool]:
+        """Return the inverse to use at `tau`, and whether it was built for that very matrix."""
+        equation, tau = self._equation, min(tau, self._longest)
+        nearest = self._unit * 2.0 ** round(math.log2(tau / self._unit))
+        stored = self._store.get(Coefficients(equation.mobility * nearest, equation.beta, self._c))
+        return stored, equation.constant_mobility and math.isclose(tau, nearest, rel_tol=1e-11)
+
+    def _change(self, tau: float, diffusion: Operator, residual: np.ndarray) -> np.ndarray:
+        """Solve the system with the right-hand side `residual`."""
+        (inverse, error, _), matches = self._inverse(tau)
+        multiply = partial(self._multiply, tau, diffusion)
+        self.solves += 1
+        self.iterations += 1
+        if self._options or not matches or error > 0.03:
+            change, iterations = self._krylov.solve(
+                lambda x: inverse.apply(multiply(x)), inverse.apply(residual)
+            )
+            self.iterations += iterations
+            return change
+        if error <= self._tolerance:
+            return inverse.apply(residual)
+        change = inverse.apply(residual.copy())
+        for _ in range(1, math.ceil(math.log(self._tolerance) / math.log(error))):
+            change += inverse.apply(residual - multiply(change))
+            self.iterations += 1
+        return change
+
+    def _multiply(self, tau: float, diffusion: Operator, x: np.ndarray) -> np.ndarray:
+        space, combine, (phi, mu) = self._space, self._combine, x
+        product = np.empty_like(x)
+        combine(1, space.mass @ phi, tau, diffusion(mu), out=product[0])
+        excess = space.mass @ combine(1, mu, -self._c, phi)
+        combine(1, excess, -self._equation.beta, space.stiffness @ phi, out=product[1])
+        return product
+
+    def _conserve(
+        self, change: np.ndarray, lacking: np.ndarray | float, added: np.ndarray | None
+    ) -> None:
+        """Shift an inexact solution by the constant that makes its mass exact on each piece."""
+        amounts = lacking - change[0]
+        amounts *= self._space.weights
+        shift = self._pieces.spread(amounts if added is None else amounts + added)
+        change[0] += shift
+        if self._c:
+            change[1] += self._c * shift
+
+    @cached_property
+    def _krylov(self) -> Krylov:
+        return Krylov(self._space.nodes, self._units, self._tolerance, self._options)
