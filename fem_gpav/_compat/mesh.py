@@ -1,6 +1,7 @@
 """Building and reading meshes on each supported DOLFINx version."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import basix
@@ -86,8 +87,11 @@ def equispaced_geometry(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return the local points and the owned cells' nodes, equally spaced in the reference cell."""
     points = mesh.geometry.x[:, : mesh.geometry.dim]
     cells = cell_nodes(mesh)[: owned_cells(mesh)]
-    degree, variant = geometry_degree(mesh), basix.LagrangeVariant(_coordinate_map(mesh).variant)
-    if degree > 2 and variant != basix.LagrangeVariant.equispaced:
+    degree = geometry_degree(mesh)
+    if _OLD or degree <= 2:  # no other spacing exists
+        return points, cells
+    variant = basix.LagrangeVariant(_coordinate_map(mesh).variant)
+    if variant != basix.LagrangeVariant.equispaced:
         family = (basix.ElementFamily.P, getattr(basix.CellType, cell_name(mesh)), degree)
         wanted = basix.create_element(*family, basix.LagrangeVariant.equispaced).points
         basis = basix.create_element(*family, variant).tabulate(0, wanted)[0, :, :, 0]
@@ -109,11 +113,10 @@ def lagrange_function(mesh: Any, degree: int) -> tuple[Any, np.ndarray, np.ndarr
     return dolfinx.fem.Function(space), points() if callable(points) else points, dofs
 
 
-def node_order(convention: str, cell: str, nodes: int) -> np.ndarray | None:
-    """Return the columns that take a "gmsh" or "vtk" cell to Basix's order, if they are known."""
-    permutation = cpp.io.perm_gmsh if convention == "gmsh" else cpp.io.perm_vtk
+def vtk_order(cell: str, nodes: int) -> Any:
+    """Return the columns that take a VTK cell to Basix's order, or None if they are unknown."""
     try:
-        return np.argsort(permutation(getattr(cpp.mesh.CellType, cell), nodes))
+        return np.array(cpp.io.perm_vtk(getattr(cpp.mesh.CellType, cell), nodes))
     except RuntimeError:
         return None
 
@@ -143,12 +146,83 @@ def mesh_from_piece(comm: MPI.Comm, cell: str, degree: int, piece: Any) -> Any:
     return dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object), domain)
 
 
+def mesh_from_root(
+    comm: MPI.Comm,
+    shape: tuple[str, int, int, bool],
+    data: Any,
+    parts: list[np.ndarray],
+    ghosts: list[np.ndarray],
+) -> Any:
+    """Return a mesh through `create_mesh`, for versions that cannot take finished pieces.
+
+    Args:
+        comm: The ranks that share the mesh.
+        shape: The cell type, the degree, the dimension of space, and whether it is periodic.
+        data: The `MeshData` on rank 0, and None on the others.
+        parts: On rank 0, the rows that each rank owns.
+        ghosts: On rank 0, the rows that each rank holds without owning them.
+    """
+    cell, degree, space, periodic = shape
+    rows, ranks, counts = np.empty(0, int), np.empty(0, np.int32), np.empty(0, int)
+    if data is not None:
+        rows = np.concatenate(parts + ghosts)
+        ranks = np.repeat(2 * list(range(comm.size)), [len(part) for part in parts + ghosts])
+        counts = np.bincount(rows)
+    destinations = cpp.graph.AdjacencyList_int32(  # each cell's owner comes first
+        ranks[np.argsort(rows, kind="stable")].astype(np.int32),
+        np.concatenate([[0], np.cumsum(counts)]).astype(np.int32),
+    )
+
+    def create(degree: int, arrays: Callable[[], tuple[np.ndarray, np.ndarray]]) -> Any:
+        cells, points = (np.empty((0, 0)), np.empty((0, space))) if data is None else arrays()
+        cells = cells.reshape(len(cells), comm.bcast(cells.shape[1]))
+        domain = _ufl_domain(cell, degree, space)
+        return _create_mesh(comm, cells.astype(np.int64), points, domain, destinations)
+
+    if not periodic:
+        return create(degree, lambda: (data.cells, data.points))
+
+    def wrapped() -> tuple[np.ndarray, np.ndarray]:
+        used, vertices = np.unique(data.vertices, return_inverse=True)
+        return vertices.reshape(data.vertices.shape), np.zeros((len(used), space))
+
+    def apart() -> tuple[np.ndarray, np.ndarray]:
+        nodes = np.arange(data.cells.size).reshape(data.cells.shape)
+        return nodes, np.zeros((nodes.size, space))
+
+    # No geometry can be made to order here. So take one in which every cell has nodes of its
+    # own, and move them to where the wrapped topology's cell of the same number lies.
+    joined, loose = create(1, wrapped), create(degree, apart)
+    held = comm.gather(np.asarray(joined.topology.original_cell_index))
+    places = comm.scatter(data and [data.points[data.cells[part]] for part in held])
+    loose.geometry.x[cell_nodes(loose), :space] = places
+    domain = _ufl_domain(cell, degree, space)
+    if _OLD:
+        return dolfinx.mesh.Mesh(cpp.mesh.Mesh(comm, joined.topology, loose.geometry), domain)
+    halves = (getattr(half, "_cpp_object", half) for half in (joined.topology, loose.geometry))
+    return dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, *halves), domain)
+
+
+def _create_mesh(
+    comm: MPI.Comm, cells: np.ndarray, points: np.ndarray, domain: Any, destinations: Any
+) -> Any:
+    points = np.ascontiguousarray(points, np.float64)
+    if not _OLD:
+        pair = (points, domain) if DOLFINX_VERSION < (0, 10) else (domain, points)
+        return dolfinx.mesh.create_mesh(comm, cells, *pair, lambda *_: destinations)
+    modes = dolfinx.mesh.GhostMode
+    mode = modes.shared_facet if domain.topological_dimension() == 1 else modes.none
+    return dolfinx.mesh.create_mesh(comm, cells, points, domain, mode, lambda *_: destinations)
+
+
 def _coordinate_map(mesh: Any) -> Any:
     return mesh.geometry.cmaps[0] if TAKES_PIECES else mesh.geometry.cmap
 
 
 def _ufl_domain(cell: str, degree: int, space: int) -> Any:
-    import basix.ufl
-
-    variant = basix.LagrangeVariant.equispaced if degree > 2 else basix.LagrangeVariant.unset
-    return ufl.Mesh(basix.ufl.element("Lagrange", cell, degree, variant, shape=(space,)))
+    if _OLD:
+        variant = {"variant": "equispaced"} if degree > 2 else {}
+        return ufl.Mesh(ufl.VectorElement("Lagrange", ufl.Cell(cell, space), degree, **variant))
+    spacing = basix.LagrangeVariant.equispaced if degree > 2 else basix.LagrangeVariant.unset
+    element = import_module("basix.ufl").element("Lagrange", cell, degree, spacing, shape=(space,))
+    return ufl.Mesh(element)

@@ -44,7 +44,7 @@ def distribute(data: MeshData | None, comm: MPI.Comm) -> Domain:
 
 
 def _mesh(data: MeshData | None, comm: MPI.Comm) -> Any:
-    cell, degree, space, periodic = comm.bcast(
+    shape = comm.bcast(
         data and (data.cell, data.degree, data.points.shape[1], data.vertices is not None)
     )
     parts, ghosts, pieces = [], [], []
@@ -55,14 +55,14 @@ def _mesh(data: MeshData | None, comm: MPI.Comm) -> Any:
             if compat.TAKES_PIECES:
                 pieces = partition.pieces(data, parts, ghosts)
     if not compat.TAKES_PIECES:
-        return compat.mesh_from_root(comm, cell, degree, space, periodic, data, parts, ghosts)
+        return compat.mesh_from_root(comm, shape, data, parts, ghosts)
     del parts, ghosts
     private = comm.Dup()
     while len(pieces) > 1:  # one at a time, to hold one copy in transit and free what has gone
         private.send(pieces.pop(), dest=len(pieces))
     piece = pieces.pop() if comm.rank == 0 else private.recv(source=0)
     private.Free()
-    return compat.mesh_from_piece(comm, cell, degree, piece)
+    return compat.mesh_from_piece(comm, shape[0], shape[1], piece)
 
 
 def _local_pairs(mesh: Any, boundaries: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

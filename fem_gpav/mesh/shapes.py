@@ -179,7 +179,9 @@ def _grid(cell: str, ticks: list[np.ndarray], wrapped: set[int]) -> MeshData:
                 ]
             )
     vertices = _connect(numbers, filling) if wrapped else None
-    return MeshData(cell, 1, points.reshape(-1, len(ticks)), cells, vertices, boundaries, {}, absent)
+    return MeshData(
+        cell, 1, points.reshape(-1, len(ticks)), cells, vertices, boundaries, {}, absent
+    )
 
 
 def _connect(numbers: np.ndarray, filling: np.ndarray) -> np.ndarray:

@@ -1,0 +1,89 @@
+"""What a mesh file holds, before any check or repair."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fem_gpav.mesh import reference
+
+DIMENSION = {"point": 0, "wedge": 3, "pyramid": 3, **reference.DIMENSION}
+CORNERS = {
+    "point": 1,
+    "interval": 2,
+    "triangle": 3,
+    "quadrilateral": 4,
+    "tetrahedron": 4,
+    "pyramid": 5,
+    "wedge": 6,
+    "hexahedron": 8,
+}
+
+
+@dataclass
+class Block:
+    """Cells of one shape and number of nodes.
+
+    Attributes:
+        shape: A key of `CORNERS`.
+        nodes: Rows of `Contents.points` for each cell, corners first.
+        convention: Whose order the nodes are in: "vtk", "gmsh" or "basix".
+        fields: Scalar fields with a value for each cell.
+    """
+
+    shape: str
+    nodes: np.ndarray
+    convention: str = "vtk"
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The corner nodes of each cell."""
+        return self.nodes[:, : CORNERS[self.shape]]
+
+    def select(self, rows: np.ndarray) -> "Block":
+        """Return the block of only these cells."""
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        return Block(self.shape, self.nodes[rows], self.convention, fields)
+
+
+@dataclass
+class Group:
+    """A named or numbered set. Several with one name are one group.
+
+    Attributes:
+        name: Its name, or "" if it has only a number.
+        number: Its number, if any.
+        dimension: That of its members, or None for a set of nodes, which stands for the outer
+            facets that it covers.
+        corners: A row for each member, going round it if it is a face.
+    """
+
+    name: str
+    number: int | None
+    dimension: int | None
+    corners: np.ndarray
+
+
+@dataclass
+class Contents:
+    """The result of every reader.
+
+    Attributes:
+        points: A row of coordinates for each node.
+        blocks: The cells, of every dimension.
+        groups: The sets that may turn out to be boundaries.
+        fields: Scalar fields with a value for each node.
+        periodic: Pairs of nodes to be joined, if the file declares periodicity.
+        model_dimension: The dimension of the geometry that was meshed, if the file records it.
+        may_be_cut: Whether the file could be truncated with nothing in its syntax to show it.
+        warnings: What the user should be told.
+    """
+
+    points: np.ndarray
+    blocks: list[Block]
+    groups: list[Group] = field(default_factory=list)
+    fields: dict[str, np.ndarray] = field(default_factory=dict)
+    periodic: np.ndarray | None = None
+    model_dimension: int = 0
+    may_be_cut: bool = False
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,67 @@
+"""Telling which rows, nodes and points are the same, in time close to linear."""
+
+import numpy as np
+
+
+def set_keys(rows: np.ndarray) -> np.ndarray:
+    """Return a number for each row, equal only for rows that hold the same non-negative values."""
+    rows = np.sort(rows, axis=1)
+    base = int(rows.max(initial=0)) + 1
+    keys = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        if int(keys.max(initial=0)) + 1 > (2**63 - 1) // base:
+            keys = np.unique(keys, return_inverse=True)[1].astype(np.int64)
+        keys *= base
+        keys += column
+    return keys
+
+
+def by_first_use(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Renumber a table's values as they first appear. Return it, and each new number's old one."""
+    flat = table.ravel()
+    first = np.full(int(flat.max()) + 1, len(flat), np.int64)
+    first[flat[::-1]] = np.arange(len(flat) - 1, -1, -1)
+    old = flat[np.sort(first[first < len(flat)])]
+    new = np.zeros(len(first), np.int32)
+    new[old] = np.arange(len(old), dtype=np.int32)
+    return new[table], old
+
+
+def representatives(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Return, for each of `count` items, the lowest item that a chain of `pairs` joins it to."""
+    if not len(pairs):
+        return np.arange(count, dtype=np.int32)
+    from scipy.sparse import coo_matrix, csgraph
+
+    graph = coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    component = csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(component, return_index=True)[1].astype(np.int32)[component]
+
+
+def close_pairs(points: np.ndarray, distance: float) -> np.ndarray:
+    """Return enough pairs of points within `distance` to chain together all that are."""
+    direction = np.array([0.7390851, 0.5671433, 0.3634097])[: points.shape[1]]  # along no grid
+    height = (points - points[0]) @ direction
+    order = np.argsort(height)
+    near = np.flatnonzero(np.diff(height[order]) <= distance)
+    same = (points[order[near]] == points[order[near + 1]]).all(axis=1)
+    pairs = np.column_stack([order[near[same]], order[near[same] + 1]])
+    suspects = order[np.union1d(near[~same], near[~same] + 1)]
+    if len(suspects) <= 300:  # as in most files, which are then spared SciPy's start-up
+        gaps = np.linalg.norm(points[suspects, None] - points[suspects], axis=-1)
+        found = np.argwhere(np.triu(gaps <= distance, 1))
+    else:
+        from scipy.spatial import KDTree
+
+        found = KDTree(points[suspects]).query_pairs(distance, output_type="ndarray")
+    return np.vstack([pairs, suspects[found]])
+
+
+def along_curve(points: np.ndarray) -> np.ndarray:
+    """Return the order of `points` along a Z-shaped curve, which keeps neighbours close."""
+    bits, dimension = 15, points.shape[1]
+    shifted = points - points.min(axis=0)
+    grid = (shifted * ((2**bits - 1) / (shifted.max() or 1))).astype(np.int64)
+    values = np.arange(2**bits, dtype=np.int64)
+    spread = np.sum([(values >> bit & 1) << bit * dimension for bit in range(bits)], axis=0)
+    return np.argsort((spread[grid] << np.arange(dimension)).sum(axis=1), kind="stable")

@@ -1,0 +1,127 @@
+"""The sections of a Gmsh file, and the numbers in them, whether as text or binary."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from fem_gpav.errors import InputError
+from fem_gpav.mesh.readers.numbers import parse
+from fem_gpav.text import decode
+
+_HEADER = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d)[ \r]*\n", re.IGNORECASE)
+_SECTION = re.compile(rb"\$(\w+)[ \t\r]*(?:\n|\Z)")
+
+
+class Stream:
+    """The numbers of one section, taken in order.
+
+    Args:
+        name: The section's name, for messages.
+        body: What lies between its two marks.
+        types: The binary types of "int", "size" and "real", or None for text.
+    """
+
+    def __init__(self, name: str, body: bytes, types: dict[str, np.dtype] | None) -> None:
+        self._name, self._body, self._types, self._at = name, body, types, 0
+        if types is None:
+            self._numbers = parse(body, int if name == "Elements" else float, f"${name}")
+
+    def take(self, kind: str, count: int) -> np.ndarray:
+        """Return the next `count` numbers of a kind."""
+        return self.records(count, (kind, 1))[0].ravel()
+
+    def one(self, kind: str) -> int:
+        """Return the next whole number."""
+        return int(self.take(kind, 1)[0])
+
+    def records(self, count: int, *parts: tuple[str, int]) -> list[np.ndarray]:
+        """Return a table for each (kind, width) part of the next `count` records."""
+        if self._types is None:
+            widths = [width for _, width in parts]
+            start = self._advance(count * sum(widths), len(self._numbers))
+            rows = self._numbers[start : self._at].reshape(count, sum(widths))
+            tables = np.split(rows, np.cumsum(widths)[:-1], axis=1)
+        else:
+            record = np.dtype([("", self._types[kind], (width,)) for kind, width in parts])
+            start = self._advance(count * record.itemsize, len(self._body))
+            rows = np.frombuffer(self._body, record, count, start)
+            tables = [rows[name] for name in record.names or ()]
+        return [self._cast(table, kind) for table, (kind, _) in zip(tables, parts, strict=True)]
+
+    def rest(self) -> np.ndarray:
+        """Return all that is left, as whole numbers."""
+        if self._types is None:
+            return self.take("int", len(self._numbers) - self._at)
+        return self.take("int", (len(self._body) - self._at) // 4)
+
+    def finish(self) -> None:
+        """Check that nothing is left."""
+        if len(self._numbers) > self._at if self._types is None else self._body[self._at :].strip():
+            raise ValueError(f"${self._name} is longer than it says")
+
+    def _advance(self, length: int, end: int) -> int:
+        if not 0 <= length <= end - self._at:
+            raise ValueError(f"${self._name} is shorter than it says")
+        self._at += length
+        return self._at - length
+
+    def _cast(self, table: np.ndarray, kind: str) -> np.ndarray:
+        if kind != "real" and table.dtype.kind == "f" and np.any(table != np.round(table)):
+            raise ValueError(f"${self._name} has a fraction where a whole number should be")
+        return table.astype(np.float64 if kind == "real" else np.int64, copy=False)
+
+
+class Sections:
+    """A Gmsh file, cut at its `$` marks.
+
+    Attributes:
+        modern: Whether the format is 4.1 and not 2.
+        binary: Whether the numbers are binary.
+        bodies: For each section's name in lower case, the body of every section so named.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        header = _HEADER.search(data)
+        self.binary = header is not None and header[2] == b"1"
+        if not self.binary:
+            data = decode(data, "the file").encode()
+            header = _HEADER.search(data)
+        if header is None:
+            raise InputError(
+                "the file has no complete $MeshFormat section, so it is truncated or not in Gmsh "
+                "format. Fluent's .msh is not read: export that as Abaqus, Exodus or VTK."
+            )
+        version = header[1].decode()
+        self.modern = version == "4.1"
+        if not self.modern and not version.startswith("2"):
+            raise InputError(
+                f"Gmsh format {version} is not read. Convert it: gmsh FILE -save -format msh41"
+            )
+        self._types = None
+        if self.binary:
+            order = "<" if data[header.end()] == 1 else ">"
+            codes = {"int": "i4", "size": f"u{int(header[3])}", "real": "f8"}
+            self._types = {kind: np.dtype(order + code) for kind, code in codes.items()}
+        self.bodies: dict[str, list[bytes]] = defaultdict(list)
+        position = 0
+        while start := _SECTION.search(data, position):
+            end = re.compile(rb"\$(?i:End%s)\b" % start[1]).search(data, start.end())
+            if end is None:
+                name = start[1].decode()
+                raise InputError(
+                    f"the file is truncated: ${name} has no $End{name}. "
+                    "Copy or export the mesh again."
+                )
+            self.bodies[start[1].decode().lower()].append(data[start.end() : end.start()])
+            position = end.end()
+        if data[position:].lstrip().startswith(b"$"):
+            raise ValueError("its last section breaks off")
+
+    def streams(self, name: str) -> list[Stream]:
+        """Return a stream for each section of this name."""
+        return [self.stream(name, body) for body in self.bodies[name.lower()]]
+
+    def stream(self, name: str, body: bytes) -> Stream:
+        """Return a stream over part of a section."""
+        return Stream(name, body, self._types)

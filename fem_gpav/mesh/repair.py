@@ -1,0 +1,229 @@
+"""From a file's contents to one block of sound cells, with a sentence for each change."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fem_gpav.errors import InputError
+from fem_gpav.mesh import ordering, reference, splitting
+from fem_gpav.mesh.contents import DIMENSION, Block, Contents
+from fem_gpav.mesh.numbering import close_pairs, representatives, set_keys
+from fem_gpav.mesh.validity import check_arrays, orientations, refuse_tangled
+
+_KINDS = ("points", "lines", "surfaces", "volumes")
+
+
+class Repair:
+    """The cells of a file's highest dimension, checked and mended.
+
+    Attributes:
+        points: The coordinates of the file's nodes, then of any that were added.
+        fields: The point fields, with a value for each of `points`.
+        block: The cells, in Basix's order.
+        signs: The sign of each cell's Jacobian.
+        welded: For each of the file's nodes, the node that stands for it in `block`.
+        tolerance: The distance within which two points are one.
+        notes: A sentence for each change.
+        warnings: What the user should be told besides.
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        check_arrays(contents)
+        self.points = contents.points.astype(np.float64)
+        self.fields = {name: values.astype(np.float64) for name, values in contents.fields.items()}
+        self.notes: list[str] = []
+        self.warnings = list(contents.warnings)
+        if contents.points.dtype.itemsize < 8 and contents.points.dtype.kind == "f":
+            self.notes.append("Converted single-precision coordinates to double precision.")
+        filled = [block for block in contents.blocks if len(block.nodes)]
+        self.dimension = max(DIMENSION[block.shape] for block in filled)
+        highest = (block for block in filled if DIMENSION[block.shape] == self.dimension)
+        blocks = _merged([ordering.in_basix_order(block) for block in highest])
+        used = self._used_nodes(contents, blocks)
+        self._flatten(used, contents.points.dtype)
+        self._check_dimension(contents)
+        blocks = [self._completed(self._reordered(block)) for block in blocks]
+        self._weld(blocks, used)
+        self.block = self._distinct(self._one_shape(_merged(blocks)))
+        self.degree = ordering.degree(self.block)
+        self.signs = orientations(self.block.shape, self.degree, self.points, self.block.nodes)
+        refuse_tangled(self.points, self.block.corners[self.signs == 0])
+
+    def _used_nodes(self, contents: Contents, blocks: list[Block]) -> np.ndarray:
+        used = np.zeros(len(self.points), bool)
+        for block in blocks:
+            used[block.nodes] = True
+        unused = len(used) - np.count_nonzero(used)
+        if unused:
+            self.notes.append(f"Removed {_count(unused, 'node')} that no cell uses.")
+        if contents.may_be_cut and unused > max(2, len(used) // 100):
+            self.warnings.append(
+                f"{unused:,} of its {len(used):,} nodes belong to no cell, so the file may be "
+                "truncated. Check the mesh's measure."
+            )
+        return np.flatnonzero(used)
+
+    def _flatten(self, used: np.ndarray, stored: np.dtype) -> None:
+        """Drop the last coordinates where they are the same for all nodes."""
+        if self.points.shape[1] < self.dimension:
+            raise InputError(
+                f"its {self.dimension}D cells have only {self.points.shape[1]} coordinates. "
+                "Export the mesh again."
+            )
+        x = self.points[used]
+        extent = np.ptp(x, axis=0)
+        if not 1e-40 < extent.max() < 1e40:
+            raise InputError(
+                f"the mesh is {extent.max():g} across, which cannot be computed with. "
+                "Check its coordinates and their units."
+            )
+        flat = extent <= (1e-7 if stored.itemsize < 8 else 1e-12) * extent.max()
+        for axis in reversed(range(self.dimension, len(extent))):
+            if not flat[axis]:
+                break
+            level = x[0, axis] if abs(x[0, axis]) > 1e-12 * extent.max() else 0
+            self.notes.append(f"Dropped the {'xyz'[axis]} coordinate, which is {level:g} all over.")
+            self.points = np.ascontiguousarray(self.points[:, :axis])
+
+    def _check_dimension(self, contents: Contents) -> None:
+        """Catch a file from which the cells inside the boundary are missing."""
+        remedy = (
+            "Gmsh saves only what is in a physical group, once there is one: add a Physical "
+            f"{'Surface' if self.dimension == 1 else 'Volume'}, or set Mesh.SaveAll = 1."
+        )
+        if contents.model_dimension > self.dimension:
+            problem = (
+                f"the geometry has {_KINDS[contents.model_dimension]}, but the file holds only "
+                f"its boundary {_KINDS[self.dimension]} and no cells inside them"
+            )
+            if self.dimension == 1:
+                raise InputError(f"{problem}. {remedy}")
+            self.warnings.append(f"{problem}, so the run is on that surface. {remedy}")
+        elif self.dimension == 1 and self.points.shape[1] > 1:
+            self.warnings.append(
+                f"the file holds only lines and no surface cells, so the run is on a curve. {remedy}"
+            )
+
+    def _reordered(self, block: Block) -> Block:
+        """Mend curved cells whose extra nodes were written in another format's order."""
+        if ordering.degree(block) == 1:
+            return block
+        columns = ordering.order_from_positions(block, self.points)
+        if columns is None or np.array_equal(columns, np.arange(len(columns))):
+            return block
+        x = self.points[block.nodes[:: max(1, len(block.nodes) // 100)]]
+        x = np.concatenate([x, ordering.missing_nodes(block) @ x], axis=1)
+        sample = np.arange(x[..., 0].size).reshape(x.shape[:2])
+        if orientations(block.shape, ordering.degree(block), np.vstack(x), sample).any():
+            return block
+        self.notes.append("Reordered the nodes of curved cells, by where they lie.")
+        return Block(block.shape, block.nodes[:, columns], "basix", block.fields)
+
+    def _completed(self, block: Block) -> Block:
+        """Give serendipity cells their face and centre nodes, which welding then shares."""
+        weights = ordering.missing_nodes(block)
+        if not len(weights):
+            return block
+        added = len(self.points) + np.arange(len(block.nodes) * len(weights), dtype=np.int32)
+        places = weights @ self.points[block.nodes]
+        self.points = np.vstack([self.points, places.reshape(len(added), -1)])
+        for name, values in self.fields.items():
+            self.fields[name] = np.append(values, values[block.nodes] @ weights.T)
+        self.notes.append(
+            f"Completed {_count(len(block.nodes), 'cell')} from {weights.shape[1]} nodes to "
+            f"{sum(weights.shape)}, in the same shape."
+        )
+        nodes = np.hstack([block.nodes, added.reshape(len(block.nodes), -1)])
+        return Block(block.shape, nodes, "basix", block.fields)
+
+    def _weld(self, blocks: list[Block], used: np.ndarray) -> None:
+        size = float(np.ptp(self.points[used], axis=0).max())
+        shortest = min(_shortest_edge(block, self.points, 1e-12 * size) for block in blocks)
+        self.tolerance = max(1e-12 * size, min(1e-6 * size, 1e-3 * shortest))
+        self.welded = representatives(len(self.points), close_pairs(self.points, self.tolerance))
+        for block in blocks:
+            block.nodes = self.welded[block.nodes]
+        if merged := len(used) - np.count_nonzero(np.bincount(self.welded[used])):
+            self.notes.append(f"Welded {_count(merged, 'node')} to others at the same place.")
+
+    def _one_shape(self, blocks: list[Block]) -> Block:
+        if len({ordering.degree(block) for block in blocks}) > 1:
+            raise InputError("its cells are of different orders. Mesh every part with one order.")
+        first = blocks[0]
+        if len(blocks) > 1 or first.shape not in reference.SIMPLICES:
+            plain = len(blocks) == 1 and first.shape in reference.DIMENSION
+            if plain and not splitting.has_repeats(first.corners).any():
+                return first
+            (first,) = _merged([self._split(block) for block in blocks])
+        collapsed = splitting.has_repeats(first.corners)
+        if self.dimension < self.points.shape[1] and collapsed.any() and not collapsed.all():
+            self.notes.append(f"Removed {_count(collapsed.sum(), 'collapsed cell')} of no size.")
+            return first.select(~collapsed)
+        return first
+
+    def _split(self, block: Block) -> Block:
+        if block.shape in reference.SIMPLICES:
+            return block
+        if block.shape == "quadrilateral":
+            pieces, tangled = splitting.split_quadrilaterals(block, self.points)
+        elif ordering.degree(block) > 1:
+            raise InputError(
+                "curved solid cells of several shapes are not read. "
+                "Mesh with only tetrahedra or only hexahedra."
+            )
+        else:
+            pieces = splitting.split_solids(block)
+            brick = {"wedge": [0, 1, 2, 2, 3, 4, 5, 5], "pyramid": [0, 1, 3, 2, 4, 4, 4, 4]}
+            as_brick = block.nodes[:, brick.get(block.shape, slice(None))]
+            tangled = orientations("hexahedron", 1, self.points, as_brick) == 0
+        refuse_tangled(self.points, block.corners[tangled])
+        if not len(pieces.nodes):
+            refuse_tangled(self.points, block.corners)
+        self.notes.append(
+            f"Split {_count(len(block.nodes), f'{block.shape} cell')} into "
+            f"{_count(len(pieces.nodes), f'{pieces.shape} cell')}, so that all have one shape."
+        )
+        return pieces
+
+    def _distinct(self, block: Block) -> Block:
+        first = np.unique(set_keys(block.corners), return_index=True)[1]
+        if len(first) == len(block.nodes):
+            return block
+        repeats = len(block.nodes) - len(first)
+        self.notes.append(f"Removed {_count(repeats, 'cell')} that the file lists more than once.")
+        return block.select(np.sort(first))
+
+
+def _merged(blocks: list[Block]) -> list[Block]:
+    """Return one block for each shape and number of nodes. A missing field value is NaN."""
+    alike = defaultdict(list)
+    for block in blocks:
+        alike[block.shape, block.nodes.shape[1]].append(block)
+    merged = []
+    for (shape, _), parts in alike.items():
+        fields = {
+            name: np.concatenate(
+                [part.fields.get(name, np.full(len(part.nodes), np.nan)) for part in parts],
+                dtype=np.float64,
+            )
+            for name in dict.fromkeys(name for part in parts for name in part.fields)
+        }
+        nodes = np.concatenate([part.nodes.astype(np.int32, copy=False) for part in parts])
+        merged.append(Block(shape, nodes, "basix", fields))
+    return merged
+
+
+def _shortest_edge(block: Block, points: np.ndarray, floor: float) -> float:
+    """Return the least distance above `floor` between two corners of a cell."""
+    shortest = np.inf
+    for start in range(0, len(block.nodes), 20_000):
+        x = points[block.corners[start : start + 20_000]]
+        first, second = np.triu_indices(x.shape[1], 1)
+        sides = x[:, first] - x[:, second]
+        squares = np.einsum("cek,cek->ce", sides, sides)
+        shortest = squares.min(initial=shortest, where=squares > floor**2)
+    return float(np.sqrt(shortest))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
