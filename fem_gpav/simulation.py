@@ -2,9 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.errors import InputError, finite, positive
+from fem_gpav.errors import InputError, SimulationWarning, finite, positive
 from fem_gpav.integrator import Integrator
 from fem_gpav.mesh import Domain
 from fem_gpav.model import Model
@@ -38,13 +38,13 @@ class Simulation:
         initial: φ at the start: a number, an expression in x, y and z, a Python function of the
             coordinates, `Drops`, or a DOLFINx function.
         degree: The degree of the Lagrange elements.
-        quadrature: "nodal", "exact", or "auto" for nodal where the element has such a rule.
+        quadrature: "exact", or "auto" for nodal quadrature where the element has such a rule.
         noise: The amplitude of random noise added to `initial` at each node.
         seed: Chooses the noise, which is the same on any number of ranks.
         start: The time of the initial state.
         scheme: "2R", "1A", "1B", "2A", "2B", "sav", "semi-implicit", or a `Scheme`.
         dt: A fixed step, or an `Adaptive`. By default the step adapts.
-        solver: "auto", "lu", "amg", or a `Solver`.
+        solver: "auto", "lu", "direct", "amg", or a `Solver`.
 
     Raises:
         InputError: If an argument cannot be run.
@@ -69,18 +69,20 @@ class Simulation:
         self._domain = mesh if isinstance(mesh, Domain) else Domain(mesh)
         self._case: dict[str, Any] | None = None
         self._running = False
-        self._build = partial(
-            Integrator,
+        self._integrator = integrator = Integrator(
             self._domain,
             model,
+            initial,
             degree=degree,
             quadrature=quadrature,
+            noise=noise,
+            seed=seed,
+            start=start,
             scheme=scheme,
             dt=dt,
             solver=solver,
             prepare=False,  # a resumed run has no use for the first step's factors
         )
-        integrator = self._build(initial, noise=noise, seed=seed, start=start)
         report = integrator.report()
         self._phi = integrator.discretization.function(report.phi, "phi")
         self._mu = integrator.discretization.function(report.mu, "mu")
@@ -113,12 +115,13 @@ class Simulation:
         saved = checkpoint.newest(Path(directory).expanduser(), comm)
         if saved is None:
             raise InputError(f"{directory} holds no checkpoint. Give the folder that a run wrote.")
-        settings = saved.content["settings"]
-        simulation = cls(
+        domain, arguments = (
             restart.stored_domain(saved, comm),
-            Model(**settings["model"]) if model is None else model,
-            0.0,
+            restart.stored_arguments(saved, model),
         )
+        with warnings.catch_warnings():  # about an initial state that is only a placeholder
+            warnings.simplefilter("ignore", SimulationWarning)
+            simulation = cls(domain, **arguments)
         simulation._restore(saved)
         return simulation
 
@@ -170,7 +173,8 @@ class Simulation:
         """
         dt = None if dt is None else positive("dt", dt)
         self._refuse_if_running()
-        self._prepare()
+        if dt is None:
+            self._prepare()
         record = self._record
         if record.ahead:
             self._report_step()
@@ -195,7 +199,8 @@ class Simulation:
             end: The time to stop at. It may be infinite if `steady` is given.
             output: What to write, or just the folder to write it to.
             observers: Each an `Observer`, or a function to call after every step.
-            steady: Stop early once the state changes more slowly than this threshold.
+            steady: Stop early once running as long again, at the present rate, would move the
+                interfaces by less than this many of their thicknesses.
             progress: Whether to show progress; by default, if there is an output.
 
         Returns:
@@ -240,10 +245,6 @@ class Simulation:
     def __repr__(self) -> str:
         return f"<Simulation at t = {self.time:g} after {self.steps} steps>"
 
-    @property
-    def _integrator(self) -> Integrator:
-        return self._record.integrator
-
     def _prepare(self) -> None:
         if not self._prepared:
             with self._timed("setup"):
@@ -253,9 +254,7 @@ class Simulation:
     def _restore(self, saved: checkpoint.Checkpoint) -> None:
         spent = self._record.seconds["setup"]
         with self._timed("setup"):
-            self._record = restart.restore(
-                saved, self._domain, self._integrator, lambda state: self._build(None, saved=state)
-            )
+            self._record = restart.restore(saved, self._domain, self._integrator)
         self._record.seconds["setup"] += spent
         self._prepared = False
         self._show(self._record.now())

@@ -56,7 +56,7 @@ class Record:
     def add(self, row: Mapping[str, float], ahead: bool = False) -> None:
         """Report a row."""
         self.history.append(row)
-        self.time, self.ahead = row["time"], ahead
+        self.time, self.ahead = float(row["time"]), ahead
 
     def summary(self, case: Mapping[str, Any] | None) -> dict[str, Any]:
         """Return the content of summary.json. It does not communicate."""

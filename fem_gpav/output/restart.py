@@ -1,7 +1,8 @@
 """Saving a run to its folder, deciding whether a folder may be written, and resuming from it."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from mpi4py import MPI
 from fem_gpav._compat.mesh import cell_name, geometry_degree
 from fem_gpav.errors import InputError
 from fem_gpav.mesh import Domain, storage
+from fem_gpav.model import Model
 from fem_gpav.output import checkpoint as checkpoints
 from fem_gpav.output import folder as layout
 from fem_gpav.output import transfer
@@ -19,6 +21,8 @@ from fem_gpav.output.history import History
 from fem_gpav.output.options import Output
 from fem_gpav.output.record import Record, versions
 from fem_gpav.parallel import on_root, together
+from fem_gpav.schemes import Adaptive, Scheme
+from fem_gpav.solvers import Solver
 
 if TYPE_CHECKING:
     from fem_gpav.integrator import Integrator
@@ -31,9 +35,11 @@ def save(folder: Path, domain: Domain, record: Record, frames: Sequence[tuple[fl
     integrator, comm = record.integrator, domain.mesh.comm
     arrays, scalars = integrator.export()
     part = transfer.pack(domain, integrator.discretization, arrays)
+    last = dict(zip(record.history.columns, record.history.rows[-1].tolist(), strict=True))
     content = {
         "time": record.time,
         "ahead": record.ahead,
+        "span": [last["phi_min"], last["phi_max"]],
         "integrator": scalars,
         "arrays": sorted(arrays),
         "settings": integrator.settings(),
@@ -78,27 +84,19 @@ def admit(output: Output, comm: MPI.Comm, own: str | None) -> Checkpoint | None:
     return None
 
 
-def restore(
-    saved: Checkpoint, domain: Domain, blank: "Integrator", build: Callable[[Any], "Integrator"]
-) -> Record:
-    """Return the record of a checkpoint. Collective.
-
-    Args:
-        saved: The checkpoint.
-        domain: The mesh to resume on.
-        blank: An integrator of the same problem, whatever its state.
-        build: Makes such an integrator from a saved state.
+def restore(saved: Checkpoint, domain: Domain, integrator: "Integrator") -> Record:
+    """Put a checkpoint's state into an integrator of the same problem. Collective.
 
     Raises:
         InputError: If the mesh or the model is not the checkpoint's.
     """
     content = saved.content
     then = {"mesh": content["mesh"], "model": content["settings"]["model"]}
-    now = json.loads(json.dumps({"model": blank.settings()["model"]}))
-    now["mesh"] = _describe_mesh(domain, blank)
+    now = json.loads(json.dumps({"model": integrator.settings()["model"]}))
+    now["mesh"] = _describe_mesh(domain, integrator)
     changes = list(_differences(then, now, ""))
     if not changes:
-        arrays, missing = transfer.unpack(saved, domain, blank.discretization)
+        arrays, missing = transfer.unpack(saved, domain, integrator.discretization)
         if missing:
             changes = [
                 f"{missing} of the mesh's {now['mesh']['cells']} cells are not where they were"
@@ -110,7 +108,7 @@ def restore(
         )
     with together(domain.mesh.comm):
         history = History(content["columns"], saved.history())
-    integrator = build((arrays, content["integrator"]))
+    integrator.restore((dict(arrays), content["integrator"]))
     record = Record(integrator, history, content["time"], content["ahead"])
     record.checkpoint, record.seconds = saved.checksum, dict(content["seconds"])
     return record
@@ -122,6 +120,32 @@ def stored_domain(saved: Checkpoint, comm: MPI.Comm) -> Domain:
         ranks = range(len(saved.content["bounds"]) if comm.rank == 0 else 0)
         parts = [transfer.section(saved.part(rank), "mesh") for rank in ranks]
     return storage.from_arrays(parts or None, comm)
+
+
+def stored_arguments(saved: Checkpoint, model: Model | None) -> dict[str, Any]:
+    """Return the arguments, but for the mesh, of a `Simulation` that can take a checkpoint."""
+    settings = saved.content["settings"]
+    if model is None:
+        for name in ("source", "velocity"):
+            if str(settings["model"][name]).startswith("<"):
+                raise InputError(
+                    f"The run's {name} was a Python function, which a checkpoint cannot hold. "
+                    "Give the model as well: Simulation.load(directory, model)."
+                )
+        model = Model(**settings["model"])
+    time = settings["time"]
+    return {
+        "model": model,
+        "initial": sum(saved.content["span"]) / 2,  # any value at which the potential is defined
+        **settings["mesh"],
+        "scheme": Scheme(time["scheme"], **_fields_of(Scheme, time)),
+        "dt": time["dt"] or Adaptive(**_fields_of(Adaptive, time)),
+        "solver": Solver(**_fields_of(Solver, settings["solver"])),
+    }
+
+
+def _fields_of(kind: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {field.name: settings[field.name] for field in fields(kind) if field.name in settings}
 
 
 def _has_results(folder: Path) -> bool:
@@ -161,11 +185,8 @@ def _differences(then: Any, now: Any, name: str) -> Iterator[str]:
             names = {key: None for key in then if key in now}
         for key in names:
             yield from _differences(then.get(key), now.get(key), f"{name}.{key}".lstrip("."))
-    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        if any(any(_differences(a, b, name)) for a, b in zip(then, now, strict=True)):
-            yield f"{name} was {then!r} and is now {now!r}"
-    elif isinstance(then, float) and isinstance(now, float):
-        if not np.isclose(then, now, rtol=1e-12, atol=0):  # some are derived, on other machines
-            yield f"{name} was {then!r} and is now {now!r}"
+    elif name == "model.wells" and then and now:  # found by a search, from the initial state
+        if not np.allclose(then, now, rtol=0, atol=1e-9 * np.ptp(then)):
+            yield f"{name} were {then!r} and are now {now!r}"
     elif then != now:
         yield f"{name} was {then!r} and is now {now!r}"
