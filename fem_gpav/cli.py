@@ -104,6 +104,7 @@ def _run(options: argparse.Namespace) -> int:
             f"a signal stopped the run, and its state is saved in {out}. "
             "Give the same command with --resume to continue."
         )
+    _say(f"The results are in {out}")
     return SUCCESS
 
 
@@ -194,7 +195,7 @@ def _fail(error: BaseException, ranks: Any, with_traceback: bool) -> int:
             traceback.print_exception(error)
         print(f"error: {_explain(error)}", file=sys.stderr, flush=True)
     elif ranks is None:
-        time.sleep(_PATIENCE)  # a launcher kills all at the first exit: let the first one speak
+        time.sleep(2)  # a launcher kills all at the first exit: let the first one speak
     if alone:
         ranks.Abort(status)
     return status

@@ -28,9 +28,9 @@ def advice(unknown: Key) -> str:
         table[1] = ANY_NAME
     keys = list(all_keys())
     beside = [key[-1] for key in keys if list(key[:-1]) == table]
-    homes = [key[:-1] for key in keys if key[-1] == word and len(key) > 1]
+    homes = [".".join(key[:-1]) for key in keys if key[-1] == word and len(key) > 1]
     if homes and not difflib.get_close_matches(word, beside, cutoff=0.85):
-        return f"It belongs under [{'.'.join(min(homes, key=len))}]."
+        return f"It belongs under [{min(homes, key=len)}]."
     return suggestion(word, beside)
 
 

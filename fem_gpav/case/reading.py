@@ -22,6 +22,7 @@ _MAX_BYTES = 16_000_000
 # What people write that TOML does not allow, and the remedy. The first match is the advice.
 _SLIPS = (
     (r"^\s*\$(MeshFormat|Comments)|^\s*<\?xml", "This is a mesh. Name it in a case file."),
+    (r"^\s*```", "Remove this line, which is part of Markdown."),
     (r"[“”‘’„]", 'Use straight quotes (").'),
     (r"\u00a0", "The line has a no-break space. Use ordinary spaces."),
     (r'=\s*"[^"]*\\', "Write paths with /, since \\ starts an escape."),

@@ -60,7 +60,7 @@ def run_case(
         with build.blaming("initial.field"):
             initial = domain.field(case.initial.field)
 
-    given = {}
+    given: dict[str, Any] = {}
     for table in ("mesh", "initial", "time"):
         given |= build.arguments(table, fg.Simulation, but=("scheme", "dt"))
     with build.blaming(""):
@@ -107,10 +107,8 @@ class _Builder:
     def stepping(self) -> dict[str, Any]:
         """Return the scheme, the step and the solver, as arguments of `Simulation`."""
         time = self._case.time
-        name = time.scheme or inspect.signature(fg.Scheme).parameters["name"].default
         with self.blaming("time.scheme"):
-            fg.Scheme(name)
-        self._filled["time"]["scheme"] = name
+            name = (fg.Scheme(time.scheme) if time.scheme else fg.Scheme()).name
         return {
             "scheme": self.call("time", fg.Scheme, name),
             "dt": time.dt or self.call("time", fg.Adaptive),
