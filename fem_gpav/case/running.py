@@ -65,8 +65,8 @@ def run_case(
         given |= build.arguments(table, fg.Simulation, but=("scheme", "dt"))
     with build.blaming(""):
         simulation = fg.Simulation(domain, model, initial, **given, **stepping)
-    simulation._case = build.filled(simulation._integrator.settings())
-    return simulation.run(case.time.end, output, steady=case.time.steady)
+        simulation._case = build.filled(simulation._integrator.settings())
+        return simulation.run(case.time.end, output, steady=case.time.steady)
 
 
 class _Builder:

@@ -37,6 +37,7 @@ from fem_gpav.errors import choice
 
 DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 MAX_DROPS = 100_000
+MAX_FRAMES = 1_000_000
 
 
 class Table(BaseModel):
@@ -262,4 +263,7 @@ class Case(Table):
     def _check(self) -> Self:
         if self.initial.field and not self.mesh.file:
             raise ValueError("initial.field names a field of mesh.file, but the mesh is a shape.")
+        time, every = self.time, self.output.every
+        if every and not time.steady and time.end - (time.start or 0) > MAX_FRAMES * every:
+            raise expected(f"output.every to give at most {MAX_FRAMES:,} frames", every)
         return self

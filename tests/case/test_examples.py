@@ -8,9 +8,9 @@ import sys
 import zipfile
 from pathlib import Path
 
+import launch
 import pytest
 
-import launch
 from fem_gpav.case.examples import list_examples
 from fem_gpav.case.reading import read_case
 from fem_gpav.cli import main

@@ -4,11 +4,11 @@ import json
 import re
 import tomllib
 
+import launch
 import pytest
 
-import launch
 from fem_gpav.case.keys import all_keys
-from fem_gpav.case.schema import MAX_DROPS
+from fem_gpav.case.schema import MAX_DROPS, MAX_FRAMES
 from fem_gpav.cli import main
 from fem_gpav.expression.operations import FUNCTIONS
 from fem_gpav.expression.parser import MAX_DEPTH, MAX_LENGTH
@@ -32,8 +32,8 @@ def test_the_page_has_a_row_for_each_key_and_no_other():
 
 def test_the_page_has_each_function_and_limit():
     assert [name for name in FUNCTIONS if f"`{name}`" not in PAGE] == []
-    for limit in (f"{MAX_LENGTH:,} characters", f"{MAX_DEPTH} levels", f"{MAX_DROPS:,} drops"):
-        assert limit in PAGE
+    assert f"{MAX_LENGTH:,} characters" in PAGE and f"{MAX_DEPTH} levels" in PAGE
+    assert f"{MAX_DROPS:,} drops" in PAGE and f"{MAX_FRAMES:,} frames" in PAGE
 
 
 def test_the_defaults_on_the_page_are_those_that_a_run_reports(tmp_path):

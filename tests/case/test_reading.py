@@ -119,6 +119,7 @@ def test_files_as_people_save_them_give_the_clean_case(read, content):
             'potential = { name = "flory-huggins", chi = 3, length = [1, 2] }',
             "model.potential.length: unknown key. Did you mean 'lengths'?",
         ),
+        ("[time]", "[output]\nevery = 1e-9\n[time]", "output.every to give at most"),
         (CLEAN, "# nothing\n", "the file is empty"),
         (CLEAN, "$MeshFormat\n4.1 0 8\n", "This is a mesh"),
         (CLEAN, "a = " + "[" * 5000, "nest"),

@@ -6,12 +6,12 @@ import math
 import signal
 from pathlib import Path
 
+import launch
 import meshio
 import numpy as np
 import pytest
 
 import fem_gpav as fg
-import launch
 from fem_gpav.cli import main
 
 CASE = """

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
+import launch
 import pytest
 
-import launch
 from fem_gpav.doctor import judge_failed_import, judge_stack
 
 SOUND = {

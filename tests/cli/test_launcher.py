@@ -4,10 +4,9 @@ import shutil
 import subprocess
 import sys
 
+import launch
 import pytest
 from mpi4py import MPI
-
-import launch
 
 CHECK = "from fem_gpav.launcher import check_launcher; check_launcher()"
 UNDER_SRUN = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}

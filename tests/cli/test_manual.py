@@ -4,6 +4,7 @@ import re
 import shlex
 
 import launch
+
 from fem_gpav.case.examples import list_examples
 from fem_gpav.cli import make_parser
 
