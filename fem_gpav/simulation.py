@@ -220,7 +220,7 @@ class Simulation:
 
         with ExitStack() as stack:
             stack.enter_context(self._busy())
-            saved = lock = None
+            saved = lock = recorder = None
             if output is None or not output._resume:
                 _check_end(end, self.time)
             if output:
@@ -233,10 +233,9 @@ class Simulation:
             record = self._record
             record.end = end
             agenda = Agenda(record, output._schedule if output else None, watchers)
-            with self._timed("output"):
-                recorder = output and Recorder(
-                    output, self._domain, record, self._case, saved, lock
-                )
+            if output:
+                with self._timed("output"):
+                    recorder = Recorder(output, self._domain, record, self._case, saved, lock)
             if not agenda.at_end:
                 self._prepare()
             verbose = output is not None if progress is None else progress

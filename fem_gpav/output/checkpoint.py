@@ -17,7 +17,7 @@ from mpi4py import MPI
 
 from fem_gpav.errors import InputError
 from fem_gpav.output import folder as layout
-from fem_gpav.output.files import PARTIAL, sync, writing
+from fem_gpav.output.files import PARTIAL, sync, to_json, writing
 from fem_gpav.parallel import on_root, together, warn
 
 FORMAT = 1
@@ -116,7 +116,7 @@ def _begin(folder: Path) -> Path:
 def _commit(draft: Path, path: Path, content: dict[str, Any]) -> str:
     checksum = _digest(content)
     manifest = {"format": FORMAT, "sha256": checksum, "content": content}
-    (draft / _MANIFEST).write_text(json.dumps(manifest, indent=1))
+    (draft / _MANIFEST).write_text(to_json(manifest, indent=1))
     sync(draft / _MANIFEST)
     sync(draft)
     draft.rename(path)
@@ -171,7 +171,7 @@ def _load(path: Path) -> dict[str, np.ndarray]:
 
 
 def _digest(content: Mapping[str, Any]) -> str:
-    as_read = json.loads(json.dumps(content))  # where every key is text
+    as_read = json.loads(to_json(content))  # where every key is text
     return hashlib.sha256(json.dumps(as_read, sort_keys=True).encode()).hexdigest()
 
 

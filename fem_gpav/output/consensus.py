@@ -1,5 +1,6 @@
 """How the ranks of a run agree to go on, to save, to stop or to fail."""
 
+import math
 import signal
 import sys
 import threading
@@ -32,7 +33,7 @@ class Consensus:
             return stop, save
         self._ballot[:] = (0, stop, save)
         self._comm.Iallreduce(self._ballot, self._outcome, MPI.MAX).Wait()
-        failed, stop, save = self._outcome.tolist()
+        failed, stop, save = map(bool, self._outcome.tolist())
         if failed:
             with together(self._comm):
                 pass
@@ -63,7 +64,7 @@ class Consensus:
     ) -> None:
         self._ballot[:] = (gravity, 0, 0)
         request = comm.Iallreduce(self._ballot, self._outcome, MPI.MAX)
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _PATIENCE + math.log1p(comm.rank)  # one speaks at a time
         while not request.Test():
             if time.monotonic() > deadline:
                 with suppress(Exception):
@@ -83,19 +84,25 @@ class Consensus:
 class Signals:
     """Notes SIGTERM, SIGINT and SIGUSR1, which would otherwise end the process mid-step.
 
+    Args:
+        saving: Whether the run has a folder. If not, only a KeyboardInterrupt is put off.
+
     Attributes:
         stop: Whether SIGTERM or SIGINT has come.
         save: Whether SIGUSR1 has come since this was last cleared.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, saving: bool) -> None:
+        self._numbers = [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1] if saving else []
+        if not saving and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self._numbers = [signal.SIGINT]
         self.stop = self.save = False
         self._since = 0.0
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "Signals":
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+            for number in self._numbers:
                 self._previous[number] = signal.signal(number, self._note)
         return self
 

@@ -1,10 +1,12 @@
 """Writing files so that a kill or a full disk never leaves half of one."""
 
 import errno
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from fem_gpav.errors import SimulationError
 
@@ -22,6 +24,13 @@ def write_atomically(path: Path, *chunks: bytes | memoryview) -> None:
         with suppress(OSError):
             partial.unlink()
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def to_json(value: Any, **options: Any) -> str:
+    """Return JSON, in which a NumPy number is a number and any other stranger is text."""
+    return json.dumps(
+        value, default=lambda one: one.item() if hasattr(one, "item") else str(one), **options
+    )
 
 
 def sync(path: Path) -> None:

@@ -25,6 +25,7 @@ class Frames:
         self._folder, self._comm, self._grid = folder, comm, grid
         self.listed = [(float(time), str(name)) for time, name in listed]
         self._published: int | None = None
+        self._gone: set[str] = set()
         self._unsynced: list[Path] = []
         self._encoder = vtk.PieceEncoder(grid.points, grid.cells, grid.name)
         self._writers = np.flatnonzero(comm.allgather(len(grid.cells) > 0))
@@ -53,12 +54,16 @@ class Frames:
     def publish(self) -> None:
         """Bring fields.pvd up to date. For rank 0."""
         if self._published != len(self.listed):
-            entries = [(time, f"{FRAMES}/{name}") for time, name in self.listed]
+            entries = [
+                (time, f"{FRAMES}/{name}") for time, name in self.listed if name not in self._gone
+            ]
             write_atomically(self._folder / COLLECTION, vtk.collection(entries))
             self._published = len(self.listed)
 
     def remove_unlisted(self) -> None:
         """Remove the frames that an earlier run wrote after its last checkpoint. For rank 0."""
+        folder = self._folder / FRAMES
+        self._gone = {name for _, name in self.listed if not (folder / name).exists()}
         self.publish()
         remove_frames(self._folder, {Path(name).stem for _, name in self.listed})
 

@@ -1,6 +1,6 @@
 """Keeping a run's folder up to date."""
 
-import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +14,7 @@ from fem_gpav.output import folder as layout
 from fem_gpav.output import restart
 from fem_gpav.output.checkpoint import Checkpoint
 from fem_gpav.output.diagnostics import Diagnostics
-from fem_gpav.output.files import write_atomically, writing
+from fem_gpav.output.files import to_json, write_atomically, writing
 from fem_gpav.output.frames import Frames
 from fem_gpav.output.grid import Grid
 from fem_gpav.output.history import HistoryFile
@@ -23,6 +23,7 @@ from fem_gpav.output.record import Record
 from fem_gpav.parallel import on_root, together, warn
 
 _FLUSH_SECONDS = 0.5
+_MANY_FRAMES = 1e5
 
 
 @contextmanager
@@ -61,6 +62,13 @@ class Recorder:
         self._output, self._domain, self._record, self._case = output, domain, record, case
         self._saved, self._lock = saved, lock
         self._folder, self._comm = output.directory.absolute(), domain.mesh.comm
+        every = output._schedule.every
+        if every and _MANY_FRAMES < (count := (record.end - record.time) / every) < math.inf:
+            warn(
+                self._comm,
+                f"every = {every:g} asks for {count:.2g} frames, which may fill the disk. "
+                "It is an interval of time: raise it, or use per_decade.",
+            )
         self._diagnostics = None
         if output._diagnostics or output._probes:
             self._diagnostics = Diagnostics(record.integrator, output._diagnostics, output._probes)
@@ -167,5 +175,5 @@ class Recorder:
         self._flush_due = monotonic() + _FLUSH_SECONDS
 
     def _write_summary(self) -> None:
-        text = json.dumps(self._record.summary(self._case), indent=2, default=str)
+        text = to_json(self._record.summary(self._case), indent=2)
         write_atomically(self._folder / layout.SUMMARY, text.encode(), b"\n")

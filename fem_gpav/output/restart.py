@@ -17,6 +17,7 @@ from fem_gpav.output import checkpoint as checkpoints
 from fem_gpav.output import folder as layout
 from fem_gpav.output import transfer
 from fem_gpav.output.checkpoint import Checkpoint
+from fem_gpav.output.files import to_json
 from fem_gpav.output.history import History
 from fem_gpav.output.options import Output
 from fem_gpav.output.record import Record, versions
@@ -92,7 +93,7 @@ def restore(saved: Checkpoint, domain: Domain, integrator: "Integrator") -> Reco
     """
     content = saved.content
     then = {"mesh": content["mesh"], "model": content["settings"]["model"]}
-    now = json.loads(json.dumps({"model": integrator.settings()["model"]}))
+    now = json.loads(to_json({"model": integrator.settings()["model"]}))
     now["mesh"] = _describe_mesh(domain, integrator)
     changes = list(_differences(then, now, ""))
     if not changes:

@@ -41,7 +41,7 @@ class Run:
         self._row = report.row
         with ExitStack() as stack:
             consensus = stack.enter_context(closing(Consensus(comm)))
-            signals = stack.enter_context(Signals()) if self.recorder else Signals()
+            signals = stack.enter_context(Signals(saving=self.recorder is not None))
             progress = Progress(self._row, record.end) if self.verbose and comm.rank == 0 else None
             if progress:
                 stack.callback(lambda: progress.close(self._row, record.status))
@@ -50,6 +50,8 @@ class Run:
             except BaseException as error:
                 self._fail(error, consensus)
                 raise
+        if record.status == "interrupted" and self.recorder is None:
+            raise KeyboardInterrupt  # put off until the step was whole, on every rank
         return record.status
 
     @property

@@ -13,7 +13,7 @@ _RIGHT = np.array([math.cos(_TURN), 0, -math.sin(_TURN)])
 _OBLIQUE = np.array(
     [_RIGHT, np.cross(_TOWARDS, _RIGHT), -_TOWARDS]
 )  # y is up, as in two dimensions
-_LIGHT = np.array([-0.25, 0.45, -0.86]) @ _OBLIQUE
+_LIGHT = np.array([-0.05, 0.4, -0.915]) @ _OBLIQUE
 _MOST_STRETCHED = 24  # a strip more slender than this is drawn thicker than it is
 
 

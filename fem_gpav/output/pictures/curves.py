@@ -28,7 +28,7 @@ def history_picture(history: Mapping[str, np.ndarray]) -> Image.Image:
     panels = {
         "energy": {"energy": history["energy"]},
         "time step": {"dt": np.where(history["step"] > 0, history["dt"], np.nan)},
-        "ξ, which should stay near 1": {"xi": history["xi"]},
+        "ξ − 1": {"xi": history["xi"] - 1},
         "range of φ": {"largest": history["phi_max"], "smallest": history["phi_min"]},
         "change of mass": {"mass": history["mass"] - history["mass"][0]},
     }
@@ -66,6 +66,7 @@ def _plot(axes: Any, time: np.ndarray, curves: Mapping[str, np.ndarray]) -> None
     if 1 < len(curves) <= 10:
         axes.legend(frameon=False, fontsize=9)
     axes.set_xlabel("t", labelpad=1)
+    axes.ticklabel_format(axis="y", scilimits=(-3, 6))
     axes.grid(alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from mpi4py import MPI
 
 from fem_gpav.output import simplices
@@ -13,14 +14,14 @@ from fem_gpav.output.pictures.raster import Fragments, nearest, rasterize
 from fem_gpav.output.vtk import Piece, pieces_of
 from fem_gpav.parallel import together
 
-COLOURS = colormaps["RdBu_r"]
+COLOURS = ListedColormap(colormaps["RdBu_r"](np.linspace(0.06, 0.94, 255)))  # less its darkest ends
 _FACES = {
     "tetrahedron": [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
     "hexahedron": [[0, 1, 2, 3], [4, 5, 6, 7]]
     + [[a, (a + 1) % 4, (a + 1) % 4 + 4, a + 4] for a in range(4)],
 }
 _BACKDROP = 0.12  # how strongly a solid's far walls take the colour of the phase left out
-_SOLID = 0.72  # and how strongly the other phase takes its own, which shading darkens
+_SOLID = 0.85  # and how strongly the other phase takes its own, which shading darkens
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class Painter:
         self.name = comm.bcast(name)
         self.camera = Camera(reaches, comm, pixels)
 
-    def paint(self, frame: Path) -> np.ndarray | None:
-        """Return the frame's pixels, as RGBA from the bottom row up.
+    def paint(self, frame: Path) -> np.ndarray:
+        """Return the frame's pixels, as RGBA from the bottom row up. Empty except on rank 0.
 
         For a mesh of intervals, return their ends instead: three coordinates and φ for each.
         """
@@ -80,7 +81,7 @@ class Painter:
             drawn = [draw(Piece(path)) for path in self._share(frame)]
         gathered = self._comm.gather(drawn)
         if gathered is None:
-            return None
+            return np.empty(0)
         joined = np.concatenate([one for some in gathered for one in some], axis=-1)
         return joined.T if self.name == "interval" else self._compose(joined)
 

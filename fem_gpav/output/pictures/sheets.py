@@ -120,6 +120,7 @@ class _Panels:
             axes.set(ylabel="φ" if first_column else "")
             axes.set(xlabel="xyz"[camera.axes[0]] if last_row else "")
             axes.tick_params(labelleft=first_column, labelbottom=last_row)
+            axes.locator_params(axis="x", nbins=5, prune="upper")
             axes.grid(alpha=0.3)
         elif camera.flat and first_column and last_row:  # one panel is enough to give the size
             axes.set_frame_on(False)
