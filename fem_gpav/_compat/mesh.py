@@ -19,6 +19,22 @@ _OLD = DOLFINX_VERSION < (0, 6)
 #: which takes several times the time and memory of the mesh itself.
 TAKES_PIECES = DOLFINX_VERSION >= (0, 11)
 
+#: Whether shared vertices are found only through ghost cells, even those that are then dropped.
+NEEDS_GHOSTS = _OLD
+
+
+class _WorldMesh(dolfinx.mesh.Mesh):
+    """A mesh that hands out the world communicator, and not its own duplicate of it.
+
+    mpi4py 4 attaches a lock to any communicator that carries a Python object. If the mesh, and
+    its duplicate with it, is freed while an exception is on its way up, that lock is never
+    released, and the process hangs at its next collective call.
+    """
+
+    @property
+    def comm(self) -> MPI.Comm:
+        return MPI.COMM_WORLD
+
 
 def is_mesh(value: object) -> bool:
     """Return whether `value` is a DOLFINx mesh."""
@@ -143,7 +159,8 @@ def mesh_from_piece(comm: MPI.Comm, cell: str, degree: int, piece: Any) -> Any:
         np.ascontiguousarray(piece.points, np.float64),
         piece.nodes.items.astype(np.int64),
     )
-    return dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object), domain)
+    kind = _WorldMesh if comm == MPI.COMM_WORLD else dolfinx.mesh.Mesh
+    return kind(cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object), domain)
 
 
 def mesh_from_root(

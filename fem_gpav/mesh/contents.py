@@ -75,8 +75,7 @@ class Contents:
         fields: Scalar fields with a value for each node.
         periodic: Pairs of nodes to be joined, if the file declares periodicity.
         model_dimension: The dimension of the geometry that was meshed, if the file records it.
-        may_be_cut: Whether the file could be truncated with nothing in its syntax to show it.
-        warnings: What the user should be told.
+        ending: The last character of a file that has no end mark to show that it is whole.
     """
 
     points: np.ndarray
@@ -85,5 +84,4 @@ class Contents:
     fields: dict[str, np.ndarray] = field(default_factory=dict)
     periodic: np.ndarray | None = None
     model_dimension: int = 0
-    may_be_cut: bool = False
-    warnings: list[str] = field(default_factory=list)
+    ending: str | None = None

@@ -51,7 +51,9 @@ def _mesh(data: MeshData | None, comm: MPI.Comm) -> Any:
     with together(comm):
         if data is not None:
             parts = partition.bisect(data, comm.size)
-            ghosts = partition.ghost_cells(data, parts)
+            # In 1D, DOLFINx takes a cut between ranks for a boundary unless there are ghosts.
+            ghosted = comm.size > 1 and (data.dimension == 1 or compat.NEEDS_GHOSTS)
+            ghosts = partition.ghost_cells(data, parts) if ghosted else [p[:0] for p in parts]
             if compat.TAKES_PIECES:
                 pieces = partition.pieces(data, parts, ghosts)
     if not compat.TAKES_PIECES:

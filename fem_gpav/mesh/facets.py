@@ -10,7 +10,9 @@ from fem_gpav.mesh.numbering import close_pairs, representatives, set_keys
 from fem_gpav.mesh.repair import Repair
 from fem_gpav.mesh.validity import place
 
-_OUTWARD = {  # each facet's corners, going round it as seen from outside
+_OUTWARD: dict[
+    str, list[tuple[int, ...]]
+] = {  # each facet's corners, going round it as seen from outside
     "triangle": [(1, 2), (2, 0), (0, 1)],
     "quadrilateral": [(0, 1), (2, 0), (1, 3), (3, 2)],
     "tetrahedron": [(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)],
@@ -85,8 +87,8 @@ class Facets:
         hanging = pairs[np.sum(pairs < len(corners), axis=1) == 1].min(axis=1)
         if len(hanging):
             self._mesh.warnings.append(
-                f"the mesh has hanging nodes, the first at {place(corners[hanging[:1]])}. The cells "
-                "there are not joined, and nothing flows between them. Use a conforming mesh."
+                f"the mesh has hanging nodes, the first at {place(corners[hanging[:1]])}. "
+                "Cells there are not joined, and nothing flows between them. Mesh it again."
             )
 
     def _wrap(self, pairs: np.ndarray) -> np.ndarray | None:

@@ -42,7 +42,7 @@ def in_basix_order(block: Block) -> Block:
         wanted = reference.nodes(shape, order) * order
         columns = np.abs(wanted[:, None] - _gmsh_lattice(shape, order)).sum(axis=2).argmin(axis=1)
     else:
-        columns = compat.vtk_order(shape, _INCOMPLETE.get((shape, count), count))
+        columns = compat.vtk_order(shape, len(reference.nodes(shape, order)))
     if columns is None:
         raise _unsupported(block)
     return Block(shape, block.nodes[:, columns[:count]], "basix", block.fields)

@@ -43,12 +43,7 @@ def bisect(data: MeshData, ranks: int) -> list[np.ndarray]:
 
 
 def ghost_cells(data: MeshData, parts: list[np.ndarray]) -> list[np.ndarray]:
-    """Return the rows that each rank holds without owning them.
-
-    Only a 1D mesh needs any: without them DOLFINx takes a cut between ranks for a boundary.
-    """
-    if data.dimension > 1:
-        return [part[:0] for part in parts]
+    """Return, for each rank, the rows of other ranks' cells that touch its own."""
     topology = data.topology
     near = (np.isin(topology, topology[part]).any(axis=1) for part in parts)
     return [np.setdiff1d(np.flatnonzero(n), part) for n, part in zip(near, parts, strict=True)]

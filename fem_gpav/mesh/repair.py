@@ -32,7 +32,7 @@ class Repair:
         self.points = contents.points.astype(np.float64)
         self.fields = {name: values.astype(np.float64) for name, values in contents.fields.items()}
         self.notes: list[str] = []
-        self.warnings = list(contents.warnings)
+        self.warnings: list[str] = []
         if contents.points.dtype.itemsize < 8 and contents.points.dtype.kind == "f":
             self.notes.append("Converted single-precision coordinates to double precision.")
         filled = [block for block in contents.blocks if len(block.nodes)]
@@ -56,7 +56,12 @@ class Repair:
         unused = len(used) - np.count_nonzero(used)
         if unused:
             self.notes.append(f"Removed {_count(unused, 'node')} that no cell uses.")
-        if contents.may_be_cut and unused > max(2, len(used) // 100):
+        if contents.ending is not None and unused > max(2, len(used) // 100):
+            if contents.ending != "\n":
+                raise InputError(
+                    f"the file is truncated: it stops within a line, and {unused:,} nodes belong "
+                    "to no cell. Copy or export the mesh again."
+                )
             self.warnings.append(
                 f"{unused:,} of its {len(used):,} nodes belong to no cell, so the file may be "
                 "truncated. Check the mesh's measure."
@@ -101,7 +106,7 @@ class Repair:
             self.warnings.append(f"{problem}, so the run is on that surface. {remedy}")
         elif self.dimension == 1 and self.points.shape[1] > 1:
             self.warnings.append(
-                f"the file holds only lines and no surface cells, so the run is on a curve. {remedy}"
+                f"the file holds only lines, no surface cells, so the run is on a curve. {remedy}"
             )
 
     def _reordered(self, block: Block) -> Block:
@@ -114,7 +119,7 @@ class Repair:
         x = self.points[block.nodes[:: max(1, len(block.nodes) // 100)]]
         x = np.concatenate([x, ordering.missing_nodes(block) @ x], axis=1)
         sample = np.arange(x[..., 0].size).reshape(x.shape[:2])
-        if orientations(block.shape, ordering.degree(block), np.vstack(x), sample).any():
+        if orientations(block.shape, ordering.degree(block), np.concatenate(x), sample).any():
             return block
         self.notes.append("Reordered the nodes of curved cells, by where they lie.")
         return Block(block.shape, block.nodes[:, columns], "basix", block.fields)
@@ -225,5 +230,5 @@ def _shortest_edge(block: Block, points: np.ndarray, floor: float) -> float:
     return float(np.sqrt(shortest))
 
 
-def _count(number: int, noun: str) -> str:
+def _count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -5,7 +5,7 @@ import numpy as np
 from fem_gpav.mesh import ordering, reference
 from fem_gpav.mesh.contents import Block
 
-_FACES = {  # each face's corners, going round it
+_FACES: dict[str, list[tuple[int, ...]]] = {  # each face's corners, going round it
     "pyramid": [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
     "hexahedron": [

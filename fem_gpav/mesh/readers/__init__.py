@@ -15,7 +15,7 @@ FORMATS = {
     ".vtu": ("VTU", "through_meshio", "read_vtu"),
     ".vtk": ("VTK", "through_meshio", "read_vtk"),
     ".inp": ("Abaqus", "abaqus", "read"),
-    ".med": ("MED", "through_meshio", "read_med"),
+    ".med": ("MED", "med", "read"),
     ".mesh": ("Medit", "through_meshio", "read_medit"),
     ".meshb": ("Medit", "through_meshio", "read_binary_medit"),
     ".exo": ("Exodus", "exodus", "read"),

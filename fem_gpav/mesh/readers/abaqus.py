@@ -30,7 +30,7 @@ _FAMILIES = {  # a type's name holds its number of nodes, which gives the shape
     r"(?:T[23]D|DC1D|R2D)(\d)": {2: "interval", 3: "interval"},
 }
 _BEAMS = {"1": "T3D2", "2": "T3D3", "3": "T3D2"}
-_FACES = {
+_FACES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quadrilateral": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetrahedron": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
@@ -82,7 +82,8 @@ class _Sets(dict[str, tuple[str, list[np.ndarray]]]):
 
 def read(path: Path, data: bytes) -> Contents:
     """Return the contents of an .inp file of one part."""
-    cards = list(_cards(_expanded(decode(data, "the file"), path.parent, 0)))
+    text = decode(data, "the file")
+    cards = list(_cards(_expanded(text, path.parent, 0)))
     _check_supported(cards)
     node_sets, cell_sets = _Sets(), _Sets()
     tables, typed = [np.empty((0, 4))], []
@@ -102,7 +103,7 @@ def read(path: Path, data: bytes) -> Contents:
         raise ValueError("it has no *NODE")
     table = np.vstack(tables)
     nodes = Labels(table[:, 0].astype(int), "node")
-    contents = Contents(table[:, 1:], [], may_be_cut=True)
+    contents = Contents(table[:, 1:], [], ending=text[-1])
     sides = list(_surfaces(cards, cell_sets))
     for shape, table in typed:
         block = Block(shape, nodes.rows(table[:, 1:]))
@@ -167,7 +168,7 @@ def _check_supported(cards: list[_Card]) -> None:
 def _node_table(card: _Card) -> np.ndarray:
     """Return rows of label, x, y and z. A coordinate that is left out is zero."""
     rows = card.rows()
-    if any(len(row) > 4 for row in rows) and "." not in card.body:  # else they are normals
+    if any(len(row) > 4 and "." not in "".join(row) for row in rows):  # else they are normals
         raise InputError("its nodes seem to have decimal commas. Write them with points.")
     words = (word or "0" for row in rows for word in [*row, "", "", ""][:4])
     text = " ".join(words).replace("D", "E").replace("d", "e")  # Fortran's exponents

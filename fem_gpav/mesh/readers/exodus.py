@@ -1,21 +1,31 @@
-"""Exodus II: cells and fields through meshio, and the sets, which it drops, through netCDF4."""
+"""Exodus II. meshio drops its side sets, misorders its curved hexahedra and lacks many types."""
 
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import meshio
 import netCDF4
 import numpy as np
 
+from fem_gpav.errors import InputError
 from fem_gpav.mesh.contents import DIMENSION, Block, Contents, Group
-from fem_gpav.mesh.readers.through_meshio import convert, quietly
 from fem_gpav.text import decode
 
+_SHAPES = {  # by the start of the element type
+    **dict.fromkeys(("SPHERE", "CIRCLE"), "point"),
+    **dict.fromkeys(("BAR", "BEAM", "TRUSS", "EDGE"), "interval"),
+    **dict.fromkeys(("QUAD", "SHELL"), "quadrilateral"),
+    "TRI": "triangle",
+    "TET": "tetrahedron",
+    "HEX": "hexahedron",
+    "WEDGE": "wedge",
+    "PYR": "pyramid",
+}
 # Exodus lists a hexahedron's upright edges before its top ones, and its centre before its faces.
 _HEXAHEDRON_TO_VTK = [*range(12), *range(16, 20), *range(12, 16), 23, 24, 25, 26, 21, 22, 20]
-_SIDES = {
+_SIDES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1), (1, 2), (2, 0)],
     "quadrilateral": [(0, 1), (1, 2), (2, 3), (3, 0)],
     "tetrahedron": [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)],
@@ -34,14 +44,19 @@ def read(path: Path, data: bytes) -> Contents:
         from scipy.io import netcdf_file
 
         netcdf_file(io.BytesIO(data)).close()  # raises on a short file, which netCDF4 pads with 0
-    contents = convert(quietly(meshio.exodus.read, path))
-    for block in contents.blocks:
-        if block.shape == "hexahedron" and block.nodes.shape[1] in (20, 27):
-            block.nodes = block.nodes[:, _HEXAHEDRON_TO_VTK[: block.nodes.shape[1]]]
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
         file.set_auto_chartostring(False)
-        contents.groups = list(_side_sets(file, contents.blocks))
+        axes = [file[key][:] for key in ("coordx", "coordy", "coordz") if key in file.variables]
+        keys = sorted(int(key[7:]) for key in file.variables if re.fullmatch(r"connect\d+", key))
+        contents = Contents(np.transpose(axes or file["coord"][:]), [_block(file, k) for k in keys])
+        for index, name in enumerate(_names(file, "name_nod_var")):
+            together = file.variables.get("vals_nod_var")
+            steps = file[f"vals_nod_var{index + 1}"] if together is None else together[:, index]
+            if len(steps):
+                contents.fields[name] = steps[-1]
+        types = [file[f"connect{key}"].elem_type.upper() for key in keys]
+        contents.groups = list(_side_sets(file, contents.blocks, types))
         taken = {group.number for group in contents.groups}
         for index, name, number in _sets(file, "ns", "node"):
             if name or number not in taken:
@@ -52,19 +67,40 @@ def read(path: Path, data: bytes) -> Contents:
     return contents
 
 
+def _block(file: Any, key: int) -> Block:
+    table = file[f"connect{key}"]
+    kind = table.elem_type.upper()
+    shape = next((shape for start, shape in _SHAPES.items() if kind.startswith(start)), None)
+    if shape is None:
+        raise InputError(f"Exodus cells of type {kind} are not read. Mesh with another type.")
+    if shape == "quadrilateral" and table.shape[1] in (3, 6):  # a shell may have either shape
+        shape = "triangle"
+    block = Block(shape, table[:] - 1)
+    if shape == "hexahedron" and table.shape[1] in (20, 27):
+        block.nodes = block.nodes[:, _HEXAHEDRON_TO_VTK[: table.shape[1]]]
+    for index, name in enumerate(_names(file, "name_elem_var"), 1):
+        steps = file.variables.get(f"vals_elem_var{index}eb{key}", [])
+        if len(steps):
+            block.fields[name] = steps[-1]
+    return block
+
+
+def _names(file: Any, key: str) -> list[str]:
+    rows = file[key][:] if key in file.variables else []
+    return [decode(row.tobytes().partition(b"\0")[0], "a name").strip() for row in rows]
+
+
 def _sets(file: Any, kind: str, member: str) -> Iterator[tuple[int, str, int]]:
     """Yield the index, name and number of each set of a kind that has members."""
     if f"{kind}_prop1" not in file.variables:
         return
+    names = _names(file, f"{kind}_names")
     for row, number in enumerate(file[f"{kind}_prop1"][:].tolist()):
         if f"{member}_{kind}{row + 1}" in file.variables:
-            named = f"{kind}_names" in file.variables
-            name = file[f"{kind}_names"][row].tobytes().partition(b"\0")[0] if named else b""
-            yield row + 1, decode(name, "a set's name").strip(), number
+            yield row + 1, names[row] if names else "", number
 
 
-def _side_sets(file: Any, blocks: list[Block]) -> Iterator[Group]:
-    types = [file[key].elem_type.upper() for key in file.variables if key.startswith("connect")]
+def _side_sets(file: Any, blocks: list[Block], types: list[str]) -> Iterator[Group]:
     in_space = len(file.dimensions["num_dim"]) == 3
     for index, name, number in _sets(file, "ss", "elem"):
         cells, sides = file[f"elem_ss{index}"][:] - 1, file[f"side_ss{index}"][:]

@@ -28,4 +28,4 @@ def read(path: Path, data: bytes) -> Contents:
             faces[len(words)].append([n + len(coordinates) if n < 0 else n - 1 for n in numbers])
     points = parse(" ".join(coordinates), float, "a vertex").reshape(-1, 3)
     blocks = [polygon_block(points, np.array(rows), {}) for rows in faces.values()]
-    return Contents(points, blocks, may_be_cut=True)
+    return Contents(points, blocks, ending=text[-1:])

@@ -1,4 +1,4 @@
-"""VTU, VTK, MED, Medit and STL, which meshio reads once their text is clean."""
+"""VTU, VTK, Medit and STL, which meshio reads once their text is clean."""
 
 import io
 import re
@@ -59,22 +59,6 @@ def read_vtk(path: Path, data: bytes) -> Contents:
     return contents
 
 
-def read_med(path: Path, data: bytes) -> Contents:
-    """Return the contents of a .med file, whose groups are unions of numbered families."""
-    mesh = quietly(meshio.med.read, path)
-    contents = convert(mesh)
-    for block, families in zip(contents.blocks, mesh.cell_data.get("cell_tags", ()), strict=False):
-        for family in np.setdiff1d(families, [0]):
-            corners = block.corners[families == family]
-            for name in mesh.cell_tags.get(family, [""]):
-                number = None if name else int(family)
-                contents.groups.append(Group(_utf8(name), number, DIMENSION[block.shape], corners))
-    for family, names in mesh.point_tags.items():
-        nodes = np.argwhere(mesh.point_data.get("point_tags", np.empty(0)) == family)
-        contents.groups += [Group(_utf8(name), None, None, nodes) for name in names]
-    return contents
-
-
 def read_medit(path: Path, data: bytes) -> Contents:
     """Return the contents of a .mesh file."""
     text = re.sub(r"#.*", "", decode(data, "the file"))
@@ -84,7 +68,7 @@ def read_medit(path: Path, data: bytes) -> Contents:
         raise ValueError("it has no MeshVersionFormatted line")
     text = re.sub(r"([A-Z][a-z]+[a-ce-z])\s+(?=\d)", "\\1\n", text)
     contents = convert(_read_copy(meshio.medit.read, text.encode(), ".mesh"))
-    contents.may_be_cut = not text.rstrip().endswith("End")
+    contents.ending = None if text.rstrip().endswith("End") else text[-1]
     return contents
 
 
@@ -178,8 +162,3 @@ def _read_copy(reader: Callable[[str], Any], data: bytes, extension: str) -> Any
         copy = Path(folder, f"mesh{extension}")
         copy.write_bytes(data)
         return quietly(reader, copy)
-
-
-def _utf8(name: str) -> str:
-    """Undo meshio's reading of a MED name byte by byte."""
-    return decode(name.encode("latin-1").replace(b"\0", b""), "a group's name").strip()

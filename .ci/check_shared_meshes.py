@@ -1,0 +1,74 @@
+"""Check that each mesh listed in ../shared/meshes/index.csv behaves as its row says.
+
+Each is read on 1 and on 3 ranks. Its measure must be right to 1e-6, and ten steps must keep
+its mass. Where the folder is absent there is nothing to check.
+"""
+
+import csv
+import shutil
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+INDEX = Path(__file__).resolve().parents[2] / "shared" / "meshes" / "index.csv"
+
+
+def outcome(row):
+    """Return whether one mesh behaves as expected, and what happened."""
+    import numpy as np
+
+    import fem_gpav as fg
+    from fem_gpav.mesh import describe
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fg.SimulationWarning)
+        try:
+            domain = fg.read_mesh(INDEX.parent / row["file"])
+        except fg.InputError as error:
+            return "refuse" in row["expect"], f"refused: {str(error).partition(': ')[2][:60]}"
+    if "read" not in row["expect"]:
+        warned = any(warning.category is fg.SimulationWarning for warning in caught)
+        return "warn" in row["expect"] and warned, "warned" if warned else "read in silence"
+    facts = describe(domain)
+    error = abs(facts["measure"] / float(row["measure"]) - 1)
+    length = facts["measure"] ** (1 / facts["dimension"])  # so that every mesh sees one problem
+    model = fg.Model(mobility=length**3, surface_tension=1, thickness=0.1 * length)
+    start = f"0.2 + 0.1*cos(3*x/{length!r})"
+    simulation = fg.Simulation(domain, model, start, degree=2, noise=0.01, dt=1e-3)
+    for _ in range(10):
+        simulation.step()
+    mass, energy = (np.asarray(simulation.history[name]) for name in ("mass", "energy"))
+    drift = np.ptp(mass) / abs(mass[0])
+    good = error <= 1e-6 and drift <= 1e-10 and len(mass) == 11 and energy[-1] != energy[0]
+    return good, f"measure off by {error:.1e}, mass by {drift:.1e}"
+
+
+def check_all():
+    """Check every row on the ranks of this launch, and return the exit status."""
+    from mpi4py import MPI
+
+    comm, failures = MPI.COMM_WORLD, 0
+    with INDEX.open(newline="") as file:
+        for row in csv.DictReader(file):
+            good, what = comm.bcast(outcome(row))
+            failures += not good
+            if comm.rank == 0:
+                verdict = "ok  " if good else "FAIL"
+                print(f"{verdict} {comm.size} rank(s) {row['file']:36} {what}", flush=True)
+    return 1 if failures else 0
+
+
+def main():
+    if not INDEX.exists():
+        print(f"{INDEX} is absent, so there are no shared meshes to check.")
+        return 0
+    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+    command = [sys.executable, "-m", "mpi4py", __file__, "--launched"]
+    launches = (command, [mpirun, "-n", "3", *command])
+    statuses = [subprocess.run(launch, timeout=900).returncode for launch in launches]
+    return 1 if any(statuses) else 0
+
+
+if __name__ == "__main__":
+    sys.exit(check_all() if "--launched" in sys.argv else main())
