@@ -33,7 +33,7 @@ def outcome(row):
     facts = describe(domain)
     error = abs(facts["measure"] / float(row["measure"]) - 1)
     length = facts["measure"] ** (1 / facts["dimension"])  # so that every mesh sees one problem
-    model = fg.Model(mobility=length**3, surface_tension=1, thickness=0.1 * length)
+    model = fg.Model(mobility=0.01 * length**3, surface_tension=1, thickness=0.1 * length)
     start = f"0.2 + 0.1*cos(3*x/{length!r})"
     simulation = fg.Simulation(domain, model, start, degree=2, noise=0.01, dt=1e-3)
     for _ in range(10):
@@ -48,6 +48,7 @@ def check_all():
     """Check every row on the ranks of this launch, and return the exit status."""
     from mpi4py import MPI
 
+    warnings.filterwarnings("ignore", "the mesh is too coarse|xi is")  # these meshes are tiny
     comm, failures = MPI.COMM_WORLD, 0
     with INDEX.open(newline="") as file:
         for row in csv.DictReader(file):

@@ -190,28 +190,27 @@ def mesh_from_root(
         np.concatenate([[0], np.cumsum(counts)]).astype(np.int32),
     )
 
-    def create(degree: int, arrays: Callable[[], tuple[np.ndarray, np.ndarray]]) -> Any:
-        cells, points = (np.empty((0, 0)), np.empty((0, space))) if data is None else arrays()
-        cells = cells.reshape(len(cells), comm.bcast(cells.shape[1]))
-        domain = _ufl_domain(cell, degree, space)
-        return _create_mesh(comm, cells.astype(np.int64), points, domain, destinations)
-
-    if not periodic:
-        return create(degree, lambda: (data.cells, data.points))
-
-    def wrapped() -> tuple[np.ndarray, np.ndarray]:
+    cells, points = np.empty((0, 0), int), np.empty((0, space))
+    if data is not None and periodic:
         used, vertices = np.unique(data.vertices, return_inverse=True)
-        return vertices.reshape(data.vertices.shape), np.zeros((len(used), space))
-
-    def apart() -> tuple[np.ndarray, np.ndarray]:
-        nodes = np.arange(data.cells.size).reshape(data.cells.shape)
-        return nodes, np.zeros((nodes.size, space))
+        cells, points = vertices.reshape(data.vertices.shape), np.zeros((len(used), space))
+    elif data is not None:
+        cells, points = data.cells, data.points
+    cells = cells.reshape(len(cells), comm.bcast(cells.shape[1]))
+    domain = _ufl_domain(cell, 1 if periodic else degree, space)
+    joined = _create_mesh(comm, cells, points, domain, destinations, ghosted=cell == "interval")
+    if not periodic:
+        return joined
 
     # No geometry can be made to order here. So take one in which every cell has nodes of its
     # own, and move them to where the wrapped topology's cell of the same number lies.
-    joined, loose = create(1, wrapped), create(degree, apart)
     held = comm.gather(np.asarray(joined.topology.original_cell_index))
     places = comm.scatter(data and [data.points[data.cells[part]] for part in held])
+    count, width, _ = places.shape
+    nodes = np.arange(count * width).reshape(count, width) + (comm.exscan(count * width) or 0)
+    stay = cpp.graph.AdjacencyList_int32(np.full((count, 1), comm.rank, np.int32))
+    domain = _ufl_domain(cell, degree, space)
+    loose = _create_mesh(comm, nodes, places.reshape(-1, space), domain, stay, ghosted=False)
     loose.geometry.x[cell_nodes(loose), :space] = places
     domain = _ufl_domain(cell, degree, space)
     if _OLD:
@@ -221,14 +220,19 @@ def mesh_from_root(
 
 
 def _create_mesh(
-    comm: MPI.Comm, cells: np.ndarray, points: np.ndarray, domain: Any, destinations: Any
+    comm: MPI.Comm,
+    cells: np.ndarray,
+    points: np.ndarray,
+    domain: Any,
+    destinations: Any,
+    ghosted: bool,
 ) -> Any:
-    points = np.ascontiguousarray(points, np.float64)
+    cells, points = cells.astype(np.int64), np.ascontiguousarray(points, np.float64)
     if not _OLD:
         pair = (points, domain) if DOLFINX_VERSION < (0, 10) else (domain, points)
         return dolfinx.mesh.create_mesh(comm, cells, *pair, lambda *_: destinations)
     modes = dolfinx.mesh.GhostMode
-    mode = modes.shared_facet if domain.topological_dimension() == 1 else modes.none
+    mode = modes.shared_facet if ghosted else modes.none
     return dolfinx.mesh.create_mesh(comm, cells, points, domain, mode, lambda *_: destinations)
 
 

@@ -23,7 +23,7 @@ def describe(domain: Domain) -> dict[str, Any]:
     return {
         "cell": cell,
         "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
-        "nodes": mesh.geometry.index_map().size_global,
+        "nodes": _joined_nodes(mesh) if domain.periodic else mesh.geometry.index_map().size_global,
         "dimension": mesh.topology.dim,
         "measure": mesh.comm.allreduce(volume),
         "boundaries": boundaries,
@@ -57,6 +57,17 @@ def volume_elements(
             yield np.cross(a, others[0])
         else:
             yield np.sum(np.cross(a, others[0]) * others[1], axis=-1, keepdims=True)
+
+
+def _joined_nodes(mesh: Any) -> int:
+    """Return the number of nodes, with those on the two sides of a seam counted once."""
+    total = 0
+    inside = reference.nodes_inside(compat.cell_name(mesh), compat.geometry_degree(mesh))
+    for dimension, count in enumerate(inside):
+        if count:
+            mesh.topology.create_entities(dimension)
+            total += count * mesh.topology.index_map(dimension).size_global
+    return total
 
 
 def _rule(cell: str, degree: int) -> tuple[np.ndarray, np.ndarray]:

@@ -31,6 +31,11 @@ def nodes(cell: str, degree: int) -> np.ndarray:
     return np.array(_element(cell, degree).points)
 
 
+def nodes_inside(cell: str, degree: int) -> list[int]:
+    """Return how many nodes lie inside one vertex, edge, face and so on."""
+    return [counts[0] for counts in _element(cell, degree).num_entity_dofs]
+
+
 def basis(cell: str, degree: int, points: np.ndarray) -> np.ndarray:
     """Return the nodal basis at `points`, indexed by (point, node)."""
     return _element(cell, degree).tabulate(0, np.ascontiguousarray(points, float))[0, :, :, 0]

@@ -9,6 +9,7 @@ import pytest
 from mpi4py import MPI
 
 import fem_gpav as fg
+from fem_gpav._compat import DOLFINX_VERSION
 from fem_gpav.mesh import describe, reference
 
 TEXT = [
@@ -105,8 +106,7 @@ def test_dolfinx_xdmf_keeps_its_tags(tmp_path, facts):
     tags = dolfinx.mesh.meshtags(mesh, 2, top, np.full(len(top), 11, np.int32))
     with dolfinx.io.XDMFFile(mesh.comm, str(tmp_path / "a.xdmf"), "w") as file:
         file.write_mesh(mesh)
-        takes_geometry = "x" in file.write_meshtags.__code__.co_varnames
-        file.write_meshtags(tags, *[mesh.geometry] * takes_geometry)
+        file.write_meshtags(tags, *([mesh.geometry] if DOLFINX_VERSION >= (0, 7) else []))
     found = facts(tmp_path / "a.xdmf")
     assert (found["measure"], found["boundaries"]) == (pytest.approx(6), pytest.approx({"11": 3}))
     (tmp_path / "a.h5").unlink()

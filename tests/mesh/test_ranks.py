@@ -28,7 +28,7 @@ def domains(folder):
         "tube": fg.rectangle((2, 3), (4, 5), periodic=["x"]),
         "hexahedra": fg.box((1, 2, 3), 3, periodic="xz"),
         "tetrahedra": fg.box((1, 2, 3), (2, 2, 3), cell="tetrahedron"),
-        "curved": fg.read_mesh(ROOT / "meshes" / "block_with_bore.msh"),
+        "curved": fg.read_mesh(ROOT / "meshes" / "plate_with_holes.msh"),
         "refined": fg.read_mesh(Path(folder, "plate.vtu"), refine=1),
         "own line": fg.Domain(line, {"ends": lambda x: x[0] > -1}),
         "own square": fg.Domain(square, {"all": lambda x: x[0] > -1, 3: lambda x: x[1] < 1e-9}),
@@ -132,6 +132,7 @@ def test_ranks_agree_with_one(folder, ranks):
     alone, _ = both(folder)
     assert alone["torus"]["entities 0"] - alone["torus"]["entities 1"] + 36 == 0  # Euler's formula
     assert (alone["torus"]["outer"], alone["torus"]["periodic"]) == (0, True)
+    assert alone["torus"]["nodes"] == 18
     assert alone["own line"]["facets of ends"] == 2
     found, messages = call(both, folder, ranks=ranks, timeout=90)
     for name, facts in alone.items():
