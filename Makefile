@@ -25,8 +25,10 @@ $(READY): pyproject.toml install/setup.sh $(wildcard install/*.txt)
 demo: $(READY)
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python demos/drops.py --out results/drops --overwrite $(ARGS)
 
+# Two workers, but only with MPICH: a process that has started Open MPI hands its children an
+# environment in which mpirun fails, and pytest starts MPI before it starts its workers.
 test: $(READY)
-	$(VENV)/bin/python -m pytest -n 2 $(ARGS)
+	$(VENV)/bin/python -m pytest -n $$([ -e $(VENV)/bin/mpichversion ] && echo 2 || echo 0) $(ARGS)
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
