@@ -20,6 +20,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -28,7 +29,7 @@ import numpy as np
 
 MOMENTS = ("compiling", "writing", "stepping", "writing", "starting")
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-RUN = """
+SCRIPT = """
 import sys
 import fem_gpav as fg
 
@@ -36,26 +37,34 @@ model = fg.Model(mobility=1e-2, surface_tension=1.0, thickness=0.05)
 mesh, dt = fg.rectangle(1, 16, periodic=["x"]), fg.Adaptive(dt_max=2e-3)
 simulation = fg.Simulation(mesh, model, "0.5*cos(4*pi*x)*cos(3*pi*y) + 0.1*y", dt=dt)
 output = fg.Output(sys.argv[1], every=0.04, checkpoint_seconds=0.01, pictures=False, resume=True)
-simulation.run(2.0, output, progress=False)
+simulation.run(float(sys.argv[2]), output, progress=False)
 """
 
 
-def launch(folder: Path, ranks: int, cache: Path | None) -> subprocess.Popen:
-    """Start or resume the run, with the user's cache of compiled forms or with another."""
-    launcher = [str(MPIRUN), "-n", str(ranks)] if ranks > 1 else []
-    environment = os.environ | ({"XDG_CACHE_HOME": str(cache)} if cache else {})
-    command = [*launcher, sys.executable, "-c", RUN, str(folder)]
-    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL)
+@dataclass(frozen=True)
+class Run:
+    """A run, with the user's cache of compiled forms or with one of its own."""
 
+    folder: Path
+    ranks: int
+    end: float
+    cache: Path | None = None
 
-def finish(folder: Path, ranks: int, cache: Path | None) -> None:
-    """Take the run to its end."""
-    job = launch(folder, ranks, cache)
-    try:
-        if job.wait(timeout=120):
-            sys.exit("A run failed.")
-    finally:
-        kill(family(job.pid) if job.poll() is None else [])
+    def launch(self) -> subprocess.Popen:
+        """Start or resume the run."""
+        launcher = [str(MPIRUN), "-n", str(self.ranks)] if self.ranks > 1 else []
+        environment = os.environ | ({"XDG_CACHE_HOME": str(self.cache)} if self.cache else {})
+        command = [*launcher, sys.executable, "-c", SCRIPT, str(self.folder), str(self.end)]
+        return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL)
+
+    def finish(self) -> None:
+        """Take the run to its end."""
+        job = self.launch()
+        try:
+            if job.wait(timeout=180):
+                sys.exit("A run failed.")
+        finally:
+            kill(family(job.pid) if job.poll() is None else [])
 
 
 def family(pid: int) -> list[int]:
@@ -85,11 +94,11 @@ def half_written(folder: Path) -> bool:
     return any(folder.glob("*.partial")) or any(folder.glob("*/*.partial"))
 
 
-def interrupt(folder: Path, ranks: int, cache: Path | None, moment: str) -> bool:
+def interrupt(run: Run, moment: str) -> bool:
     """Start or resume the run and kill it. Tell whether it was still running."""
-    table = folder / "history.csv"
+    folder, cache, table = run.folder, run.cache, run.folder / "history.csv"
     stamp = table.stat().st_mtime_ns if table.exists() else 0
-    job = launch(folder, ranks, cache)
+    job = run.launch()
     if moment == "compiling" and cache:
         wait_for(lambda: any(cache.rglob("libffcx_*.c")), job)
         time.sleep(random.uniform(0, 0.1))
@@ -134,6 +143,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--moments", nargs="+", choices=sorted(set(MOMENTS)), default=MOMENTS)
+    parser.add_argument("--end", type=float, default=2.0)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     random.seed(options.seed)
@@ -141,17 +151,18 @@ def main() -> None:
     torn, worst = 0, 0.0
     with tempfile.TemporaryDirectory() as scratch:
         for ranks in options.ranks:
-            finish(Path(scratch, f"reference-{ranks}"), ranks, None)
+            Run(Path(scratch, f"reference-{ranks}"), ranks, options.end).finish()
         for trial, ranks in enumerate(itertools.cycle(options.ranks)):
             folder = Path(scratch, f"run-{trial}")
             cache = Path(scratch, f"cache-{trial}") if "compiling" in options.moments else None
+            run = Run(folder, ranks, options.end, cache)
             count = min(len(MOMENTS), options.kills - kills.total())
             for moment in itertools.islice(itertools.cycle(options.moments), count):
-                if not interrupt(folder, ranks, cache, moment):
+                if not interrupt(run, moment):
                     break
                 kills[moment] += 1
                 torn += half_written(folder)
-            finish(folder, ranks, cache)
+            run.finish()
             worst = max(worst, difference(folder, Path(scratch, f"reference-{ranks}")))
             if kills.total() >= options.kills:
                 break

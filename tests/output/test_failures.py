@@ -38,7 +38,7 @@ def wait_for(condition, process):
 
 
 def test_sigterm_to_mpirun_leaves_a_checkpoint_and_a_status(tmp_path):
-    process = start(problems.__file__, tmp_path, 1e6, ranks=2)
+    process = start(problems.__file__, tmp_path, 1e3, ranks=2)
     try:
         wait_for((tmp_path / "frames/frame-000001.pvtu").exists, process)
         process.terminate()
@@ -160,8 +160,6 @@ def test_a_folder_that_cannot_be_made_is_bad_input(tmp_path):
 
 
 def test_a_few_kills_resume_to_the_uninterrupted_result():
-    done = python(
-        ROOT / "benchmarks/kills.py",
-        *["--kills", "3", "--ranks", "1", "--moments", "writing", "stepping"],
-    )
+    options = ["--kills", 3, "--ranks", 1, "--end", 0.3, "--moments", "writing", "stepping"]
+    done = python(ROOT / "benchmarks/kills.py", *options)
     assert done.returncode == 0, done.stdout + done.stderr
