@@ -16,14 +16,27 @@ export PATH=$home/.venv/bin:$PATH
 [ -w "${HOME:-/nonexistent}" ] || HOME=$(mktemp -d)
 export HOME
 
-# A container cannot open the host's RDMA card, and MPICH would die trying.
-export UCX_TLS=${UCX_TLS:-self,sm,tcp}
+# A container cannot open the host's RDMA card, and MPICH would die trying. System V memory
+# in place of "sm" cuts what a rank takes from Docker's 64 MB of /dev/shm, from 5 MB to 1 MB.
+export UCX_TLS=${UCX_TLS:-self,sysv,tcp}
 
-mpirun=(mpirun -n "${RANKS:-$("$home/install/cores.sh")}")
+# Runs a program on all ranks. One that finds /dev/shm full would die of a signal, unexplained.
+launch() {
+    local cores room
+    cores=$("$home/install/cores.sh")
+    room=$(($(df --block-size=1M --output=avail /dev/shm | tail -n 1) / 2))
+    local ranks=${RANKS:-$((cores < room ? cores : room))}
+    if ! [[ $ranks =~ ^[1-9][0-9]*$ ]] || ((ranks > room)); then
+        echo "error: RANKS must be from 1 to $room, which is what /dev/shm has room for." \
+            "For more, give docker run --shm-size=1g." >&2
+        exit 2
+    fi
+    exec mpirun -n "$ranks" "$@"
+}
 
 case ${1:-demo} in
-    demo) exec "${mpirun[@]}" python "$home/demos/drops.py" --out results/drops "${@:2}" ;;
-    run) exec "${mpirun[@]}" fem-gpav "$@" ;;
+    demo) launch python "$home/demos/drops.py" --out results/drops "${@:2}" ;;
+    run) launch fem-gpav "$@" ;;
     doctor | example | mesh | plot | -*) exec fem-gpav "$@" ;;
     *) exec "$@" ;;
 esac

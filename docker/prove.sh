@@ -72,7 +72,7 @@ prove_image() {
     # As `docker run --user` does: a user who owns the mounted folder, and has no name or home.
     install -d -o 4321 -g 4321 "$root/data/mine"
     inside 4321:4321 /data/mine HOME=/ $entrypoint example spinodal
-    inside 4321:4321 /data/mine HOME=/ RANKS=8 $entrypoint run spinodal.toml --set time.end=1e-3
+    inside 4321:4321 /data/mine HOME=/ RANKS=16 $entrypoint run spinodal.toml --set time.end=1e-6
     test -s "$root/data/mine/results/spinodal/snapshots.png"
 }
 
