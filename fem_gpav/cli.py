@@ -101,8 +101,7 @@ def _run(options: argparse.Namespace) -> int:
     )
     if status == "interrupted":
         raise SimulationError(
-            f"a signal stopped the run, and its state is saved in {out}. "
-            "Give the same command with --resume to continue."
+            f"a signal stopped the run, and its state is saved in {out}. Continue it with --resume."
         )
     _say(f"The results are in {out}")
     return SUCCESS
