@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_OBLIQUE = np.array([[0.7390851, 0.5671433, 0.3634097], [-0.5403023, 0.7853981, -0.3010299]])
+
 
 def set_keys(rows: np.ndarray) -> np.ndarray:
     """Return a number for each row, equal only for rows that hold the same non-negative values."""
@@ -40,13 +42,23 @@ def representatives(count: int, pairs: np.ndarray) -> np.ndarray:
 
 def close_pairs(points: np.ndarray, distance: float) -> np.ndarray:
     """Return enough pairs of points within `distance` to chain together all that are."""
-    direction = np.array([0.7390851, 0.5671433, 0.3634097])[: points.shape[1]]  # along no grid
-    height = (points - points[0]) @ direction
-    order = np.argsort(height)
-    near = np.flatnonzero(np.diff(height[order]) <= distance)
-    same = (points[order[near]] == points[order[near + 1]]).all(axis=1)
-    pairs = np.column_stack([order[near[same]], order[near[same] + 1]])
-    suspects = order[np.union1d(near[~same], near[~same] + 1)]
+    # Close points stay close when projected on a line. Each projection clears most of the rest.
+    suspects, runs = np.arange(len(points)), np.zeros(len(points), int)
+    pairs = np.empty((0, 2), int)
+    for direction in _OBLIQUE[:, : points.shape[1]]:
+        height = (points[suspects] - points[0]) @ direction
+        order = np.lexsort((height, runs)) if runs.any() else np.argsort(height)
+        suspects = suspects[order]
+        near = (np.diff(height[order]) <= distance) & (np.diff(runs[order]) == 0)
+        neighbours = np.column_stack([suspects[:-1][near], suspects[1:][near]])
+        same = (points[neighbours[:, 0]] == points[neighbours[:, 1]]).all(axis=1)
+        pairs = np.vstack([pairs, neighbours[same]])
+        runs = np.cumsum(np.append(True, ~near))
+        near[near] = ~same
+        kept = np.append(near, False) | np.append(False, near)
+        suspects, runs = suspects[kept], runs[kept]
+        if not len(suspects):
+            return pairs
     if len(suspects) <= 300:  # as in most files, which are then spared SciPy's start-up
         gaps = np.linalg.norm(points[suspects, None] - points[suspects], axis=-1)
         found = np.argwhere(np.triu(gaps <= distance, 1))

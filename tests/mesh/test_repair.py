@@ -1,7 +1,10 @@
 """Ordinary defects are mended and told; the others are refused."""
 
+import dolfinx
 import numpy as np
 import pytest
+import ufl
+from mpi4py import MPI
 
 import fem_gpav as fg
 from fem_gpav._compat import mesh as compat
@@ -134,8 +137,6 @@ def test_refining_a_grid_gives_the_finer_grid(cell, wrapped):
 
 @pytest.mark.parametrize("cell", ["triangle", "tetrahedron", "hexahedron"])
 def test_a_cubic_field_on_cubic_cells_survives_refinement(cell):
-    from mpi4py import MPI
-
     points = reference.nodes(cell, 3)
     points[:, 0] += 0.2 * points[:, 1] ** 3
     fields = {"x": points[:, 0]}
@@ -144,6 +145,24 @@ def test_a_cubic_field_on_cubic_cells_survives_refinement(cell):
     x = function.function_space.tabulate_dof_coordinates()
     assert function.x.array == pytest.approx(x[:, 0])
     assert len(x) == len(reference.nodes(cell, 6))
+
+
+def test_each_piece_of_a_mesh_keeps_its_mass(write, plate):
+    points, triangles, _ = plate
+    points = np.vstack([points, points + np.array([2.01, 0, 0])])
+    domain = fg.read_mesh(
+        write("a.vtu", points, {"triangle": np.vstack([triangles, triangles + 20])})
+    )
+    model = fg.Model(mobility=0.1, surface_tension=1, thickness=0.4)
+    simulation = fg.Simulation(domain, model, "0.2*x - 0.3", degree=2, dt=1e-3)
+    phi, x = simulation.phi, ufl.SpatialCoordinate(domain.mesh)
+    start = phi.x.array.copy()
+    for _ in range(10):
+        simulation.step()
+    left = simulation.phi * ufl.conditional(x[0] < 2.005, 1, 0) * ufl.dx
+    assert np.abs(simulation.phi.x.array - start).max() > 1e-3
+    assert dolfinx.fem.assemble_scalar(dolfinx.fem.form(left)) == pytest.approx(-0.2, abs=1e-11)
+    assert simulation.history["mass"][-1] == pytest.approx(-0.2 + 0.604, abs=1e-11)
 
 
 def test_keys_do_not_overflow():

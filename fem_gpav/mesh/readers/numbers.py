@@ -10,7 +10,7 @@ from fem_gpav.errors import InputError
 
 def parse(text: str | bytes, kind: type, where: str) -> np.ndarray:
     """Return the numbers in `text`, which blanks separate, as an array of `int` or `float`."""
-    if not text.strip():
+    if not text or text.isspace():
         return np.empty(0, kind)
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # older NumPy only warns, and stops at the bad word

@@ -63,10 +63,10 @@ def read_medit(path: Path, data: bytes) -> Contents:
     """Return the contents of a .mesh file."""
     text = re.sub(r"#.*", "", decode(data, "the file"))
     # meshio wants each count on a line of its own, and rounds version 1 to single precision.
+    text = re.sub(r"(?<=[a-z])[ \t]+(?=\d)", "\n", text)
     text, found = re.subn(r"MeshVersionFormatted\s+\d", "MeshVersionFormatted 2", text, count=1)
     if not found:
         raise ValueError("it has no MeshVersionFormatted line")
-    text = re.sub(r"([A-Z][a-z]+[a-ce-z])\s+(?=\d)", "\\1\n", text)
     contents = convert(_read_copy(meshio.medit.read, text.encode(), ".mesh"))
     contents.ending = None if text.rstrip().endswith("End") else text[-1]
     return contents
