@@ -1,5 +1,6 @@
 """Pictures show what the frames hold."""
 
+import meshio
 import numpy as np
 import pytest
 from launch import ROOT, call
@@ -54,6 +55,22 @@ def test_a_surface_hides_its_far_side(tmp_path):
         cap = f"tanh(9*({side}*z/{radius} - 0.9))"
         fg.Simulation(sphere, fg.Model(**MODEL), cap).run(0, tmp_path / str(side), progress=False)
         assert len(red_patches(tmp_path / str(side) / "snapshots.png")) == patches
+
+
+def test_a_curve_is_drawn_in_its_plane(tmp_path):
+    angle = np.linspace(0, np.pi, 41)
+    points = np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+    lines = np.arange(40)[:, None] + [0, 1]
+    meshio.write_points_cells(tmp_path / "arc.vtu", points, [("line", lines)])
+    simulation = fg.Simulation(fg.read_mesh(tmp_path / "arc.vtu"), fg.Model(**MODEL), "tanh(9*x)")
+    simulation.run(0, tmp_path, progress=False)
+    pixels = np.asarray(Image.open(tmp_path / "snapshots.png"), int)[
+        :, :-100
+    ]  # less the colour bar
+    redness = pixels[..., 0] - pixels[..., 2]
+    (_, red), (_, blue) = np.nonzero(redness > 60), np.nonzero(redness < -60)
+    assert blue.max() < red.min()
+    assert len(red) == pytest.approx(len(blue), rel=0.1)
 
 
 def test_a_run_in_progress_is_drawn_and_animated(tmp_path):

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import dolfinx
+import meshio
 import numpy as np
 import pytest
 from launch import call
@@ -100,8 +101,6 @@ def test_a_simulation_loads_from_its_folder_alone(runs, tmp_path, name):
 
 @pytest.mark.parametrize("cell", ["tetra", "hexahedron"])
 def test_cells_are_matched_whatever_their_order_and_their_corners_order(tmp_path, cell):
-    import meshio
-
     waves(fg.box(1, 2, cell=cell.replace("tetra", "tetrahedron")), degree=1).run(0, quiet(tmp_path))
     grid = meshio.read(frames(tmp_path)[0][1])
     turned = [1, 2, 0, 3] if cell == "tetra" else [1, 2, 3, 0, 5, 6, 7, 4]
