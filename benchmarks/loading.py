@@ -1,7 +1,8 @@
 """Time `read_mesh` from 100,000 to 1,000,000 cells: python benchmarks/loading.py.
 
-Each file is a grid of simplices whose nodes and cells are shuffled. It is read in a fresh
-process, which has first read a small file of the same format, so that imports are not counted.
+Each file is a grid of simplices, in grid order or, with --shuffle, in random order, which is the
+worst case for the processor's cache. It is read in a fresh process, which has first read a small
+file of the same format, so that imports are not counted.
 """
 
 import argparse
@@ -23,8 +24,8 @@ CASES = {
 }
 
 
-def write(path, dimension, cells, options):
-    """Write a shuffled grid of about `cells` simplices."""
+def write(path, dimension, cells, options, shuffle):
+    """Write a grid of about `cells` simplices."""
     import meshio
 
     from fem_gpav import box, rectangle
@@ -34,10 +35,10 @@ def write(path, dimension, cells, options):
         grid = to_arrays(rectangle(1, round((cells / 2) ** (1 / 2)), cell="triangle"))
     else:
         grid = to_arrays(box(1, round((cells / 6) ** (1 / 3)), cell="tetrahedron"))
-    random = np.random.default_rng(0)
-    new = random.permutation(len(grid["points"]))
+    mixed = np.random.default_rng(0).permutation if shuffle else np.asarray
+    new = mixed(np.arange(len(grid["points"])))
     points = np.pad(grid["points"][np.argsort(new)], ((0, 0), (0, 3 - dimension)))
-    table = random.permutation(new[grid["cells"]])
+    table = mixed(new[grid["cells"]])
     meshio.Mesh(points, {"triangle" if dimension == 2 else "tetra": table}).write(path, **options)
 
 
@@ -65,7 +66,9 @@ def child(*arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--child", type=json.loads, help=argparse.SUPPRESS)
-    if job := parser.parse_args().child:
+    parser.add_argument("--shuffle", action="store_true", help="shuffle nodes and cells")
+    arguments = parser.parse_args()
+    if job := arguments.child:
         {"write": write, "measure": measure}[job[0]](*job[1:])
         return
     print("| file | cells | seconds | µs a cell | peak MB |\n|---|--:|--:|--:|--:|")
@@ -73,10 +76,10 @@ def main():
     for name, (dimension, extension, options) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             small, path = Path(folder, f"small.{extension}"), Path(folder, f"mesh.{extension}")
-            child("write", small, dimension, 100, options)
+            child("write", small, dimension, 100, options, False)
             timings = []
             for size in SIZES:
-                child("write", path, dimension, size, options)
+                child("write", path, dimension, size, options, arguments.shuffle)
                 cells, seconds, peak = json.loads(child("measure", small, path))
                 timings.append((cells, seconds))
                 each = 1e6 * seconds / cells

@@ -205,9 +205,10 @@ def mesh_from_root(
     # No geometry can be made to order here. So take one in which every cell has nodes of its
     # own, and move them to where the wrapped topology's cell of the same number lies.
     held = comm.gather(np.asarray(joined.topology.original_cell_index))
-    places = comm.scatter(data and [data.points[data.cells[part]] for part in held])
+    places = comm.scatter(data and [data.points[data.cells[part]] for part in held or []])
     count, width, _ = places.shape
-    nodes = np.arange(count * width).reshape(count, width) + (comm.exscan(count * width) or 0)
+    before = sum(comm.allgather(count)[: comm.rank])
+    nodes = np.arange(before * width, (before + count) * width).reshape(count, width)
     stay = cpp.graph.AdjacencyList_int32(np.full((count, 1), comm.rank, np.int32))
     domain = _ufl_domain(cell, degree, space)
     loose = _create_mesh(comm, nodes, places.reshape(-1, space), domain, stay, ghosted=False)

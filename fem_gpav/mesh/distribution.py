@@ -31,7 +31,7 @@ def distribute(data: MeshData | None, comm: MPI.Comm) -> Domain:
     with together(comm):
         if data is not None and len(data.cells) < comm.size:
             raise InputError(
-                f"The mesh has {len(data.cells)} cells, too few for {comm.size} ranks. "
+                f"The mesh's cells ({len(data.cells)}) are too few for {comm.size} ranks. "
                 "Use fewer ranks, or refine the mesh."
             )
     mesh = _mesh(data, comm)

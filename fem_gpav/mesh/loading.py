@@ -84,12 +84,12 @@ def _load(path: Path, scale: float, refine: int) -> tuple[MeshData, list[str]]:
 
 def _packed(mesh: Repair, facets: Facets, scale: float) -> MeshData:
     """Return the mesh without unused nodes, and with neighbours close together in memory."""
-    order = along_curve(mesh.points[mesh.block.nodes[:, 0]])
+    order = along_curve(mesh.points.take(mesh.block.nodes[:, 0], axis=0))
     row = np.empty(len(order), np.int32)
     row[order] = np.arange(len(order), dtype=np.int32)
     block = mesh.block.select(order)
     cells, nodes = by_first_use(block.nodes)
-    points = mesh.points[nodes]
+    points = mesh.points.take(nodes, axis=0)
     size = float(np.ptp(points, axis=0).max()) * scale
     if not 1e-40 < size < 1e40:
         raise InputError(f"scale = {scale:g} makes the mesh {size:g} across. Check the units.")

@@ -46,7 +46,7 @@ def volume_elements(
     """
     batch = max(1, 50_000 // gradients.shape[1])
     for start in range(0, len(cells), batch):
-        x = points[cells[start : start + batch]]
+        x = points.take(cells[start : start + batch], axis=0)
         x -= x[:, :1].copy()  # so that a mesh far from the origin loses no digits
         a, *others = (gradient @ x for gradient in gradients)
         if not others:

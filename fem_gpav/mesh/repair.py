@@ -222,7 +222,7 @@ def _shortest_edge(block: Block, points: np.ndarray, floor: float) -> float:
     """Return the least distance above `floor` between two corners of a cell."""
     shortest = np.inf
     for start in range(0, len(block.nodes), 20_000):
-        x = points[block.corners[start : start + 20_000]]
+        x = points.take(block.corners[start : start + 20_000], axis=0)
         first, second = np.triu_indices(x.shape[1], 1)
         sides = x[:, first] - x[:, second]
         squares = np.einsum("cek,cek->ce", sides, sides)

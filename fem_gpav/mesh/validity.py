@@ -48,7 +48,7 @@ def orientations(shape: str, degree: int, points: np.ndarray, cells: np.ndarray)
     samples = np.vstack([centre] if affine else [centre, reference.nodes(shape, 2 * degree)])
     results, start = [], 0
     for element in volume_elements(points, cells, reference.gradients(shape, degree, samples)):
-        x = points[cells[start : start + len(element)]]
+        x = points.take(cells[start : start + len(element)], axis=0)
         start += len(element)
         size = np.abs(x - x[:, :1]).max(axis=(1, 2))
         middle = np.linalg.norm(element[:, 0], axis=1)

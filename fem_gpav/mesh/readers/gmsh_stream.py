@@ -45,8 +45,8 @@ class Stream:
         else:
             record = np.dtype([("", self._types[kind], (width,)) for kind, width in parts])
             start = self._advance(count * record.itemsize, len(self._body))
-            rows = np.frombuffer(self._body, record, count, start)
-            tables = [rows[name] for name in record.names or ()]
+            records = np.frombuffer(self._body, record, count, start)
+            tables = [records[name] for name in record.names or ()]
         return [self._cast(table, kind) for table, (kind, _) in zip(tables, parts, strict=True)]
 
     def rest(self) -> np.ndarray:
