@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from fem_gpav._compat import mesh as compat
 from fem_gpav.mesh import reference
@@ -15,18 +16,20 @@ def describe(domain: Domain) -> dict[str, Any]:
     mesh = domain.mesh
     cell, degree = compat.cell_name(mesh), compat.geometry_degree(mesh)
     points, cells = compat.equispaced_geometry(mesh)
-    volume = _integral(points, cells, *_cell_rule(cell, degree))
-    boundaries = {
-        name: mesh.comm.allreduce(_boundary_measure(cell, degree, points, cells, pairs))
-        for name, pairs in domain._boundaries.pairs.items()
-    }
+    groups = domain._boundaries.pairs
+    measures = np.array(
+        [_integral(points, cells, *_cell_rule(cell, degree))]
+        + [_boundary_measure(cell, degree, points, cells, pairs) for pairs in groups.values()]
+    )
+    mesh.comm.Allreduce(MPI.IN_PLACE, measures)
+    volume, *areas = measures.tolist()
     return {
         "cell": cell,
         "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
         "nodes": _joined_nodes(mesh) if domain.periodic else mesh.geometry.index_map().size_global,
         "dimension": mesh.topology.dim,
-        "measure": mesh.comm.allreduce(volume),
-        "boundaries": boundaries,
+        "measure": volume,
+        "boundaries": dict(zip(groups, areas, strict=True)),
         "repairs": list(domain.repairs),
     }
 

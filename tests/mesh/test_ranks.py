@@ -38,8 +38,8 @@ def domains(folder):
 def cell_points(mesh):
     """Every cell's nodes, rank by rank, and the rows that the cells came from."""
     points, cells = compat.equispaced_geometry(mesh)
-    rows = np.concatenate(WORLD.allgather(compat.original_rows(mesh)))
-    return np.vstack(WORLD.allgather(points[cells])), rows
+    parts = WORLD.allgather((points[cells], compat.original_rows(mesh)))
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
 
 def summary(domain):
@@ -47,10 +47,11 @@ def summary(domain):
     for dimension in range(mesh.topology.dim):
         compat.cell_entities(mesh, dimension)
         facts[f"entities {dimension}"] = mesh.topology.index_map(dimension).size_global
+    counts = {"outer": len(compat.exterior_facets(mesh))}
     for name, measure in facts.pop("boundaries").items():
         facts[f"measure of {name}"] = measure
-        facts[f"facets of {name}"] = WORLD.allreduce(len(domain.facets(name)))
-    facts["outer"] = WORLD.allreduce(len(compat.exterior_facets(mesh)))
+        counts[f"facets of {name}"] = len(domain.facets(name))
+    facts |= zip(counts, WORLD.allreduce(np.array([*counts.values()])).tolist(), strict=True)
     facts["periodic"] = domain.periodic
     assert fg.Domain(mesh).periodic == domain.periodic
     del facts["repairs"]
@@ -73,7 +74,7 @@ def survey(folder):
         assert found[name] == pytest.approx(original), name
         if not name.startswith("own"):
             order = np.arange(before.size).reshape(before.shape)[rows]
-            found[name]["numbering"] = WORLD.bcast(float(np.sum(before * np.sqrt(order))))
+            found[name]["numbering"] = float(np.sum(before * np.sqrt(order)))
     phi = fg.read_mesh(Path(folder, "plate.vtu"), refine=1).field("phi")
     assert phi.x.array == pytest.approx(phi.function_space.tabulate_dof_coordinates()[:, 0])
     return found
