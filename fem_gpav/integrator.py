@@ -265,7 +265,13 @@ class Integrator:
         self._stabiliser = (
             equation.stabiliser if scheme.stabiliser is True else float(scheme.stabiliser or 0)
         )
-        self._system = StepSystem(equation, self._stabiliser, self._controller.unit, self._solver)
+        self._system = StepSystem(
+            equation,
+            self._stabiliser,
+            self._controller.unit,
+            self._solver,
+            isinstance(self._dt, Adaptive),
+        )
 
         # By default E + c₀ is at least the energy of one interface across the domain.
         across = self.phases.surface_tension * space.volume ** (1 - 1 / space.geometry.tdim)

@@ -66,9 +66,7 @@ class Equation:
 
     def completed(self, rows: np.ndarray) -> Fields:
         """Return the fields whose φ and μ are the first two of four `rows`."""
-        stiffness = self.discretization.stiffness
-        stiffness.apply(rows[0], rows[2])
-        stiffness.apply(rows[1], rows[3])
+        self.discretization.stiffness.apply(rows[:2], rows[2:])
         return Fields(rows, self.discretization.nodes.kernels)
 
     def with_potential(self, phi: np.ndarray) -> Fields:
@@ -87,9 +85,7 @@ class Equation:
 
     def gradient_square(self, fields: Fields) -> float:
         """∫ |∇φ|²."""
-        kernels = self.discretization.nodes.kernels
-        # The sum of Kφ is zero but for round-off, which a large mean of φ would magnify.
-        return kernels.offset_dot(len(fields.phi), fields.phi, self.phases.middle, fields.k_phi)
+        return float(fields.phi @ fields.k_phi)
 
     def potential_energy(self, phi: np.ndarray) -> float:
         """∫ H(φ), and the walls' energy: the part of E that the schemes treat explicitly."""

@@ -65,6 +65,10 @@ class Geometry:
         """Return where each cell places the nodes of its fields, as [cell, node, gdim]."""
         return self._map.tabulate(0, self.element.points)[0, :, :, 0] @ self._points[self._cells]
 
+    def centres(self) -> np.ndarray:
+        """Return a point within each cell."""
+        return sum(self._points[corners] for corners in self._cells.T) / self._cells.shape[1]
+
     def spacings(self, cells: np.ndarray) -> np.ndarray:
         """Return the distance between nodes in some cells, along their coarsest direction.
 

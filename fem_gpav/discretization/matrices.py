@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from petsc4py import PETSc
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # this rank's rows, with global column numbers
@@ -59,32 +58,3 @@ class Diagonal:
         diagonal.array[:] += self.diagonal
         matrix.setDiagonal(diagonal)
         diagonal.destroy()
-
-
-def without_zeros(comm: MPI.Comm, matrix: Any) -> Any:
-    """Replace a stiffness matrix by one that stores no entries of round-off size.
-
-    Under nodal quadrature on rectangles and boxes, most pairs of a cell's nodes do not couple.
-    """
-    diagonal = matrix.getDiagonal()
-    start, columns, values = matrix.getValuesCSR()
-    matrix.destroy()
-    size = len(start) - 1
-    keep = np.empty(len(values), bool)
-    new_start = np.zeros(size + 1, PETSc.IntType)
-    for first in range(0, size, 2**14):
-        edges = start[first : first + 2**14 + 1]
-        part = slice(edges[0], edges[-1])
-        least = np.repeat(1e-11 * diagonal.array[first : first + 2**14], np.diff(edges))
-        keep[part] = np.abs(values[part]) >= least
-        kept = np.cumsum(keep[part])[edges[1:] - edges[0] - 1]
-        new_start[first + 1 : first + len(edges)] = new_start[first] + kept
-    rows = (new_start, columns[keep], values[keep])
-    del columns, values
-    slim = PETSc.Mat().createAIJ(((size, None), (size, None)), csr=rows, comm=comm)
-    sums = slim.getRowSum()
-    diagonal.axpy(-1.0, sums)  # so that a constant still has no gradient
-    slim.setDiagonal(diagonal)
-    diagonal.destroy()
-    sums.destroy()
-    return slim

@@ -10,9 +10,10 @@ from petsc4py import PETSc
 from fem_gpav._compat import fem as compat
 from fem_gpav.discretization.forms import Forms
 from fem_gpav.discretization.geometry import Geometry
-from fem_gpav.discretization.matrices import Diagonal, Matrix, without_zeros
+from fem_gpav.discretization.matrices import Diagonal, Matrix
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.discretization.quadrature import Integrand, Rule
+from fem_gpav.discretization.stiffness import Stiffness
 from fem_gpav.errors import InputError, SimulationError, choice, whole
 from fem_gpav.expression import Expression
 from fem_gpav.mesh import Domain
@@ -49,13 +50,12 @@ class Discretization:
 
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         stiffness = self.assemble_matrix(self.forms.stiffness(u, v))
+        self.stiffness = Stiffness(self.nodes, stiffness, sparsify=self.forms.nodal)
         self.mass: Matrix | Diagonal
         if self.forms.nodal:
-            self.stiffness = Matrix(without_zeros(self.nodes.comm, stiffness))
             self.weights = self.assemble_vector(self.forms.mass(1.0, v))
             self.mass = Diagonal(self.weights, self.nodes.numbers[: self.nodes.size])
         else:
-            self.stiffness = Matrix(stiffness)
             self.mass = Matrix(self.assemble_matrix(self.forms.mass(u, v)))
             self.weights = self.mass @ np.ones(self.nodes.size)
         self.volume, diagonal, defects = self.nodes.sum(

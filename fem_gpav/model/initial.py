@@ -9,6 +9,7 @@ from fem_gpav.errors import InputError
 from fem_gpav.model.phases import Phases
 
 Array = NDArray[np.float64]
+_SIDES = np.array([-1, 1])
 
 
 class Drops:
@@ -42,12 +43,14 @@ class Drops:
         """Return φ at `points` (n × 3). `periods` holds 0 along axes that do not wrap."""
         width = math.sqrt(2) * phases.thickness
         order = np.argsort(points[:, 0])
-        x = points[order, 0]
+        x, y = points[order, 0], points[order, 1]
         inside = np.zeros(len(points))
         for center, radius in zip(self._centers, self._radii, strict=True):
             reach = radius + 19 * width  # beyond it tanh is 1 to round-off
-            strip = np.searchsorted(x, [center[0] - reach, center[0] + reach])
-            near = order if periods[0] else order[strip[0] : strip[1]]
+            ends = (None,) if periods[0] else np.searchsorted(x, center[0] + reach * _SIDES)
+            near = order[slice(*ends)]
+            if center.size > 1 and not periods[1]:
+                near = near[np.abs(y[slice(*ends)] - center[1]) < reach]
             offsets = points[near, : center.size] - center
             for axis in np.flatnonzero(periods[: center.size]):
                 offsets[:, axis] -= periods[axis] * np.round(offsets[:, axis] / periods[axis])

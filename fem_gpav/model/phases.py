@@ -104,15 +104,15 @@ def _finite(values: Array) -> Array:
 
 def _widened(span: tuple[float, float]) -> tuple[float, float]:
     low, high = span
-    half = abs(low) / 100 or 1.0
-    return span if high - low > 1e-9 * abs(low) else (low - half, low + half)
+    half = abs(low) / 100 if abs(low) > 1e-35 else 1.0
+    return span if high - low > max(1e-9 * abs(low), 1e-35) else (low - half, low + half)
 
 
 def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float, float] | None:
     """Return the two values of φ that share a tangent below `bulk`, or None if it is convex."""
     slope = derivative(bulk, "phi")
-    centre, size = (span[0] + span[1]) / 2, max(map(abs, span)) or 1.0
-    offsets = size * np.geomspace(1e-9, 1e9, 6000)
+    centre = (span[0] + span[1]) / 2
+    offsets = np.geomspace(max(1e-9 * abs(centre), 1e-35), 1e40, 12_000)  # whatever φ's unit
     grid = np.concatenate([centre - offsets[::-1], centre + offsets])
     grid = grid[np.isfinite(bulk(phi=grid))]
     concave = grid[derivative(slope, "phi")(phi=grid) < 0]
@@ -129,7 +129,7 @@ def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float,
         wells = found
         if settled or not np.isfinite(wells).all():
             break
-    if not np.isfinite(wells).all() or np.abs(inner - centre).max() > 1e8 * size:
+    if not np.isfinite(wells).all() or np.abs(inner - centre).max() > 1e39:
         raise InputError(
             "the potential has no pair of outermost wells: it must curve upwards for large and "
             "small phi. Check its signs, or give the two phases' values as `wells`."

@@ -9,14 +9,6 @@ double combine(long n, double *out, double a, const double *x, double b, const d
     return 0;
 }
 
-/* The sum of (x - offset) y. */
-double offset_dot(long n, const double *x, double offset, const double *y) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    EACH sum += (x[i] - offset) * y[i];
-    return sum;
-}
-
 /* out = x + a (y - z), which is x exactly where y equals z. */
 double shifted(long n, double *out, const double *x, double a, const double *y, const double *z) {
 #pragma omp simd

@@ -66,9 +66,11 @@ class AdaptiveSteps:
 
     def advance(self, stepper: Stepper, before: Level, now: Level, limit: float) -> Level:
         """Return the next accepted level, at no later time than `limit`."""
-        order = 1 if before is now else self._order
+        order = self._order
         for _ in range(_MOST_ATTEMPTS):
-            step = self._plan(before, now, order, self.first_tau(stepper, now), limit)
+            tau = self.first_tau(stepper, now)
+            leap = tau > 4 * now.dt  # extrapolating so far would magnify round-off
+            step = self._plan(before, now, 1 if leap else order, tau, limit)
             if step.time == now.time:
                 break
             level, error = self._attempt(stepper, step)
@@ -76,7 +78,7 @@ class AdaptiveSteps:
             if level is not None and error <= _REJECT and not rose:
                 self._adjust(step, error)
                 return level
-            if rose and order == 2 and error <= _REJECT:
+            if rose and step.order == 2 and error <= _REJECT:
                 order = 1  # the stabiliser acts as inertia, and a first-order step has none
             elif self._rung != self._lowest:
                 self._descend(step, error)
@@ -132,8 +134,7 @@ class AdaptiveSteps:
 
     def _rose(self, now: Level, level: Level, error: float) -> bool:
         noise = 1e-14 * (abs(now.energy) + now.energy - self._equation.floor)
-        moved = error * self._settings.tolerance > 1e-11
-        return self.monotone and moved and level.energy > now.energy + noise
+        return self.monotone and error > 0 and level.energy > now.energy + noise
 
     def _adjust(self, step: Step, error: float) -> None:
         """Choose the next rung after an accepted step."""

@@ -8,6 +8,8 @@ from fem_gpav.discretization import Equation, Fields
 from fem_gpav.expression import derivative
 from fem_gpav.model.phases import bulk_energy
 
+_ROUND_OFF = 1e-12  # a change this small, relative to the distance between the wells, is none
+
 
 class Yardstick:
     """Measures a change δ as ‖δ‖ / ‖η ∇φ‖. Its methods are collective.
@@ -40,4 +42,6 @@ class Yardstick:
         change, square = equation.total(
             self._space.mean_square(fields.phi, other), equation.gradient_square(fields)
         )
+        if change < (_ROUND_OFF * equation.phases.gap) ** 2:
+            return 0.0
         return math.sqrt(change / max(self._weight * square, self.floor**2))

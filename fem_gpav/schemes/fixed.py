@@ -7,6 +7,8 @@ from fem_gpav.errors import SimulationError
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 
+_LONGEST_RATIO = 5  # a step that much longer than the last cannot extrapolate, and starts afresh
+
 
 class FixedSteps:
     """Accepts every step that stays finite.
@@ -56,6 +58,9 @@ def take_step(stepper: Stepper, step: Step) -> Level:
         raise SimulationError(
             f"a step of {step.dt:g} is lost in the round-off of t = {step.time:g}. Use a larger one."
         )
+    if step.ratio > _LONGEST_RATIO:
+        now = step.now._replace(dt=0.0)
+        step = Step(now, now, step.dt, step.time, step.order)
     starting = step.order == 2 and step.before is step.now
     corrected = starting and stepper.scheme.startup == "corrected"
     level = _averaged_start(stepper, step) if corrected else stepper.attempt(step)

@@ -57,7 +57,7 @@ class Adaptive:
         dt_max: The largest step.
     """
 
-    tolerance: float = 2e-3
+    tolerance: float = 3e-3
     dt_min: float | None = None
     dt_max: float | None = None
 

@@ -1,7 +1,7 @@
 """Which inverse to build for a step size: the cheapest that fits in memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,16 @@ from mpi4py import MPI
 from fem_gpav.discretization import Discretization
 from fem_gpav.errors import InputError
 from fem_gpav.mesh.memory import available_bytes
+from fem_gpav.solvers.chebyshev import ChebyshevFactor, schedule
 from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
 from fem_gpav.solvers.multigrid import PetscFactor, multigrid_options, polynomial_options
+from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.split import ComplexSplit, Factor, RealSplit
 
+_SWEEPS_PER_SOLVE = 7  # Chebyshev sweeps that take as long as a solve with direct factors
+_SWEEPS_PER_KRYLOV_SOLVE = 300  # or as a solve by GMRES and multigrid
 # A factorization is repaid when it costs no more than some dozens of iterative steps.
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
@@ -28,20 +32,26 @@ class Builder:
     """Builds inverses by one method. Its methods are collective.
 
     Attributes:
-        stiffest: An estimate of the largest eigenvalue of M⁻¹K.
+        stiffest: A bound on the eigenvalues of M⁻¹K if M is diagonal, and an estimate otherwise.
         room: The bytes that this rank may still take.
         factorizations: How many inverses have needed a factorization or a multigrid set-up.
     """
 
     def __init__(
-        self, discretization: Discretization, method: str, options: Mapping[str, Any], gap: float
+        self,
+        discretization: Discretization,
+        solver: Solver,
+        options: Mapping[str, Any],
+        gap: float,
+        changing: bool,
     ) -> None:
-        self._discretization, self._method, self._options = discretization, method, options
+        self._discretization, self._method, self._options = discretization, solver.method, options
         self._gap, self._comm = gap, discretization.nodes.comm
-        ratios = discretization.stiffness.diagonal / discretization.mass.diagonal
-        self.stiffest = (2 if discretization.forms.nodal else 4) * discretization.nodes.span(
-            ratios
-        )[1]
+        self._accuracy = solver.tolerance / 4
+        self._few_sweeps = _SWEEPS_PER_SOLVE * (3 if changing else 1)
+        stiffness, inverse_mass = discretization.stiffness, 1 / discretization.mass.diagonal
+        bound = stiffness.kernels.gershgorin(stiffness.record, inverse_mass)
+        self.stiffest = self._comm.allreduce(bound, op=MPI.MAX)
         machine = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.room = self._comm.allreduce(available_bytes() // machine.size, op=MPI.MIN)
         machine.Free()
@@ -55,18 +65,31 @@ class Builder:
             return MixedLU(self._discretization, coefficients, self._options)
         space, a = self._discretization, coefficients.a
         first, second = coefficients.roots()
-        if self._substructures is not None:
-            self.factorizations += 1
-            if first.imag:
-                return ComplexSplit(space, a, first, self._direct(first), self._gap)
+        sweeps = self._sweeps(first) + (0 if first.imag else self._sweeps(second))
+        make: Callable[[complex], Factor]
+        if sweeps > self._few_sweeps and self._substructures is not None:
             make = self._direct
+            self.factorizations += 1
+        elif sweeps <= _SWEEPS_PER_KRYLOV_SOLVE:
+            make = self._chebyshev
         else:
-            self.factorizations += self._needs_multigrid(abs(first))
             make = self._iterative
+            self.factorizations += self._needs_multigrid(abs(first))
+        if first.imag and make != self._iterative:
+            return ComplexSplit(space, a, first, make(first), self._gap)
         roots = (abs(first), abs(first) if first.imag else abs(second))
         factor = make(roots[0])
         factors = (factor, factor if roots[1] == roots[0] else make(roots[1]))
         return RealSplit(space, a, roots, factors, self._gap, true_roots=not first.imag)
+
+    def _sweeps(self, alpha: complex) -> float:
+        """Return how many Chebyshev sweeps would solve M + αK, if they may be used."""
+        if self._method != "auto" or not self._discretization.forms.nodal:
+            return math.inf
+        return len(schedule(alpha, self.stiffest, self._accuracy))
+
+    def _chebyshev(self, alpha: complex) -> Factor:
+        return ChebyshevFactor(self._discretization, alpha, self.stiffest, self._accuracy)
 
     def _direct(self, alpha: complex) -> Factor:
         assert self._substructures is not None

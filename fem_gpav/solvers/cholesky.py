@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 from scipy import sparse
 
 from fem_gpav import native
+from fem_gpav.solvers.ordering import by_graph
 
 
 class Elimination:
@@ -22,6 +22,7 @@ class Elimination:
         columns: The column of each entry.
         size: The number of unknowns.
         kept: Unknowns that are not eliminated. They come last, in this order.
+        order: A good order of all the unknowns, if one is known.
 
     Attributes:
         position: Where each unknown stands in the order of elimination.
@@ -30,13 +31,21 @@ class Elimination:
         workspace: The most entries, in double precision, that a factorization holds at once.
     """
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int, kept: np.ndarray) -> None:
+    def __init__(
+        self,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        size: int,
+        kept: np.ndarray,
+        order: np.ndarray | None = None,
+    ) -> None:
         kernels = native.load(MPI.COMM_SELF, "symbolic")
         free = np.delete(np.arange(size), kept)
         self.size, self.free = size, len(free)
         graph = sparse.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (size, size))
         graph = graph + graph.T
-        order = np.concatenate([free[_dissection(graph[free][:, free])], kept]).astype(np.int32)
+        order = free[by_graph(graph[free][:, free])] if order is None else order
+        order = np.concatenate([order[~np.isin(order, kept)], kept]).astype(np.int32)
         lower = sparse.tril(graph[order][:, order], -1, format="csr")
         del graph
         panel, count = np.empty((2, size), np.int32)
@@ -105,21 +114,6 @@ class Triangle:
     def backward(self, x: np.ndarray) -> None:
         """Apply L⁻ᵀ, given the solution at the kept unknowns."""
         _enough_memory(self.kernels.backward(self._elimination.record, self.entries, x))
-
-
-def _dissection(graph: sparse.csr_matrix) -> np.ndarray:
-    """Return a nested dissection order of a symmetric graph."""
-    if graph.shape[0] < 3:
-        return np.arange(graph.shape[0])
-    graph = graph + sparse.identity(graph.shape[0], bool, format="csr")
-    graph.sort_indices()
-    rows = (*(part.astype(PETSc.IntType) for part in _pattern(graph)), np.ones(graph.nnz))
-    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, rows, comm=MPI.COMM_SELF)
-    try:
-        order, _ = matrix.getOrdering("metisnd")
-    except PETSc.Error:  # built without METIS
-        order, _ = matrix.getOrdering("nd")
-    return order.getIndices()
 
 
 def _pattern(matrix: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:

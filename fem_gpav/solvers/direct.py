@@ -12,6 +12,7 @@ from fem_gpav.discretization import Discretization
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.parallel import together
 from fem_gpav.solvers.cholesky import Elimination
+from fem_gpav.solvers.ordering import by_cells
 
 
 def cut_nodes(nodes: Nodes) -> np.ndarray:
@@ -43,7 +44,11 @@ class Substructures:
                 Entries(*pair) for pair in zip(*parts, strict=True)
             )
             entries = self.inner_entries
-            self.inner = Elimination(entries.rows, entries.columns, len(nodes.numbers), self.cut)
+            geometry = discretization.geometry
+            gridded = geometry.affine and not geometry.simplex
+            size = len(nodes.numbers)
+            order = by_cells(nodes.cells, geometry.centres(), size) if gridded else None
+            self.inner = Elimination(entries.rows, entries.columns, size, self.cut, order)
 
     @cached_property
     def outer(self) -> Elimination:

@@ -10,7 +10,7 @@ from fem_gpav.discretization import Discretization
 from fem_gpav.solvers.choice import Builder
 from fem_gpav.solvers.inverse import Coefficients, Inverse, SolveError
 
-_ALWAYS_ALLOWED = 256e6  # bytes on all ranks together
+_ALWAYS_ALLOWED = 750e6  # bytes on all ranks together
 
 
 class Stored(NamedTuple):

@@ -27,12 +27,17 @@ class StepSystem:
     Inverses are built only for τ = `unit` × 2ᵏ. Any other τ is preconditioned by the nearest.
     The constructor and methods are collective.
 
+    Args:
+        changing: Whether τ is expected to change, so that a factorization has less time to pay.
+
     Attributes:
         solves: How many systems have been solved.
         iterations: How many times, in all, an inverse has been applied for them.
     """
 
-    def __init__(self, equation: Equation, stabiliser: float, unit: float, solver: Solver) -> None:
+    def __init__(
+        self, equation: Equation, stabiliser: float, unit: float, solver: Solver, changing: bool
+    ) -> None:
         self._equation, self._space = equation, equation.discretization
         self._combine = self._space.nodes.combine
         self._stabiliser, self._unit = stabiliser, unit
@@ -41,7 +46,7 @@ class StepSystem:
         self._options, inner_options = split_options(solver.petsc)
         gap = equation.phases.gap
         self._units = np.array([gap, gap * max(equation.curvature, self._c)])
-        self.builder = Builder(self._space, solver.method, inner_options, gap)
+        self.builder = Builder(self._space, solver, inner_options, gap, changing)
         self._store = Store(self._space, self.builder, self._units)
         self._pieces = Pieces(self._space)
         self.solves = self.iterations = 0
@@ -50,7 +55,7 @@ class StepSystem:
 
         # Past this τ, M is lost in the round-off of αK. Long before, μ has become uniform, and the
         # result has stopped depending on τ.
-        alpha = 1e11 / self.builder.stiffest
+        alpha = 1e10 / self.builder.stiffest
         longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
         self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
 

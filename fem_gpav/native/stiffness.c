@@ -1,0 +1,86 @@
+/* Products with the stiffness matrix K, for one vector or for two in a single pass over it.
+ *
+ * Each row of K sums to zero, so a product is a sum over differences between neighbours. That makes
+ * the product with a constant exactly zero, which matters when a long step multiplies it. */
+
+typedef struct {
+    const int *start, *column;
+    const double *value;
+} Block;
+
+typedef struct {
+    long n, ghosts;
+    Block own, foreign; /* the columns of this rank's nodes, and those of other ranks' */
+} Matrix;
+
+static inline void add_row(const Block *block, long i, int parts, const double *x, long stride,
+                           const double *here, double *sum) {
+    for (int k = block->start[i]; k < block->start[i + 1]; k++)
+        for (int p = 0; p < parts; p++)
+            sum[p] += block->value[k] * (x[p * stride + block->column[k]] - here[p]);
+}
+
+/* Sets here[p] to x[p][i], and sum[p] to (K x[p])[i]. */
+static inline void row(const Matrix *k, long i, int parts, const double *x, const double *ghosts,
+                       double *here, double *sum) {
+    for (int p = 0; p < parts; p++) here[p] = x[p * k->n + i], sum[p] = 0;
+    add_row(&k->own, i, parts, x, k->n, here, sum);
+    if (k->ghosts) add_row(&k->foreign, i, parts, ghosts, k->ghosts, here, sum);
+}
+
+/* y = K x, for `parts` rows of each. */
+double multiply(const Matrix *matrix, long parts, const double *x, const double *ghosts,
+                double *restrict y) {
+    const Matrix k = *matrix;
+    double here[2], sum[2];
+    if (parts == 1)
+        for (long i = 0; i < k.n; i++) row(&k, i, 1, x, ghosts, here, sum), y[i] = sum[0];
+    else
+        for (long i = 0; i < k.n; i++)
+            row(&k, i, 2, x, ghosts, here, sum), y[i] = sum[0], y[k.n + i] = sum[1];
+    return 0;
+}
+
+/* One Chebyshev sweep on (I + alpha W K) x = b, where W is diagonal:
+ *
+ *     previous <- x + c[0] (x - previous) + c[1] (b - x) - c[2] W K x
+ *
+ * With two parts, the vectors are complex, and `c` holds pairs of real and imaginary parts. */
+double sweep(const Matrix *matrix, long parts, const double *x, const double *ghosts,
+             const double *w, const double *b, const double *restrict c,
+             double *restrict previous) {
+    const Matrix k = *matrix;
+    const long n = k.n;
+    double here[2], sum[2];
+    if (parts == 1)
+        for (long i = 0; i < n; i++) {
+            row(&k, i, 1, x, ghosts, here, sum);
+            previous[i] = here[0] + c[0] * (here[0] - previous[i]) + c[2] * (b[i] - here[0]) -
+                          c[4] * w[i] * sum[0];
+        }
+    else
+        for (long i = 0; i < n; i++) {
+            row(&k, i, 2, x, ghosts, here, sum);
+            const double re[3] = {here[0] - previous[i], b[i] - here[0], -w[i] * sum[0]};
+            const double im[3] = {here[1] - previous[n + i], b[n + i] - here[1], -w[i] * sum[1]};
+            for (int t = 0; t < 3; t++) {
+                here[0] += c[2 * t] * re[t] - c[2 * t + 1] * im[t];
+                here[1] += c[2 * t] * im[t] + c[2 * t + 1] * re[t];
+            }
+            previous[i] = here[0], previous[n + i] = here[1];
+        }
+    return 0;
+}
+
+/* Gershgorin's bound on the eigenvalues of W K, over this rank's rows. */
+double gershgorin(const Matrix *k, const double *w) {
+    double bound = 0;
+    for (long i = 0; i < k->n; i++) {
+        double sum = 0;
+        for (int e = k->own.start[i]; e < k->own.start[i + 1]; e++) sum += fabs(k->own.value[e]);
+        for (int e = k->foreign.start[i]; e < k->foreign.start[i + 1]; e++)
+            sum += fabs(k->foreign.value[e]);
+        bound = fmax(bound, w[i] * sum);
+    }
+    return bound;
+}
