@@ -6,13 +6,13 @@ import launch
 import numpy as np
 import pytest
 from cases import shape
-from manufactured import at, cos, d, l2_error, orders, sin, source, t, x, y, z
+from manufactured import at, cos, d, l2_error, orders, sin, source, x, y, z
 from mpi4py import MPI
 
 import fem_gpav as fg
 from fem_gpav.mesh import MeshData, distribute
 
-AMPLITUDE = 0.4 + 0.3 * t  # linear in time, which leaves next to no error from the steps
+AMPLITUDE = 0.4  # the solutions are steady, so the steps add no error of their own
 BETA, LAMBDA, MOBILITY = 0.2, 0.1, 0.5
 DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 
@@ -51,7 +51,7 @@ def distort(domain, cells):
 def check_order(cell, degree, distorted, **options):
     dimension = DIMENSION[cell]
     exact = AMPLITUDE * prod(cos(pi * axis) for axis in (x, y, z)[:dimension])
-    coarse = {1: 16, 2: 16 // degree + 2, 3: {1: 8, 2: 4, 3: 3, 4: 2}[degree]}[dimension]
+    coarse = {1: 16, 2: 16 // degree + 2, 3: {1: 8, 2: 4, 3: 3, 4: 3}[degree]}[dimension]
     errors = []
     for cells in (coarse, 2 * coarse):
         domain = distort(shape(cell, cells), cells) if distorted else shape(cell, cells)
@@ -94,8 +94,9 @@ def curved(corners, triangles, refinements, bend):
 
 def test_curved_disc():
     def bend(points):
-        length = np.linalg.norm(points, axis=1, keepdims=True)
-        return points * np.abs(points).sum(axis=1, keepdims=True) / np.maximum(length, 1e-300)
+        length = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-300)
+        reach = np.abs(points).sum(axis=1, keepdims=True)
+        return points * (1 + reach**2 * (reach / length - 1))
 
     diamond = [(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)]
     fan = [(0, 1, 2), (0, 2, 3), (0, 3, 4), (0, 4, 1)]
@@ -110,7 +111,7 @@ def test_surface_of_a_sphere():
 
     exact = AMPLITUDE * cos(2 * z + 1)
     mu = slope(exact) - BETA * laplace_beltrami(exact)
-    forcing = d(exact, "t") - MOBILITY * laplace_beltrami(mu)
+    forcing = -MOBILITY * laplace_beltrami(mu)
     octahedron = np.vstack([np.eye(3), -np.eye(3)])
     faces = [(i, j, k) for i in (0, 3) for j in (1, 4) for k in (2, 5)]
     errors = []

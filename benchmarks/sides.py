@@ -1,0 +1,58 @@
+"""Running each side of a benchmark in processes of its own, so that its memory is its own."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+
+def side(
+    function: Callable[..., dict[str, Any]], *arguments: Any, ranks: int = 1
+) -> dict[str, Any]:
+    """Return what a script's function returns on `ranks` ranks, with their peak memory in "MB"."""
+    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)]
+    call = [function.__code__.co_filename, function.__name__, json.dumps(arguments)]
+    command = [*(launcher if ranks > 1 else []), sys.executable, "-m", "mpi4py", __file__, *call]
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}
+    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def milliseconds(step: Callable[[], object], count: int, skip: int = 2) -> float:
+    """Take `count` steps, and return the median time of all but the first `skip`."""
+    times = []
+    for _ in range(count):
+        began = time.perf_counter()
+        step()
+        times.append(time.perf_counter() - began)
+    return 1e3 * median(times[skip:])
+
+
+def header(*names: str) -> None:
+    """Begin a Markdown table."""
+    print()
+    row(names)
+    row("---" for _ in names)
+
+
+def row(cells: Iterable[object]) -> None:
+    """Print a row of it."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+if __name__ == "__main__":
+    import runpy
+
+    from mpi4py import MPI
+
+    result = runpy.run_path(sys.argv[1])[sys.argv[2]](*json.loads(sys.argv[3]))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    result["MB"] = MPI.COMM_WORLD.allreduce(peak)
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(result))
