@@ -81,7 +81,6 @@ class Simulation:
             scheme=scheme,
             dt=dt,
             solver=solver,
-            prepare=False,  # a resumed run has no use for the first step's factors
         )
         report = integrator.report()
         self._phi = integrator.discretization.function(report.phi, "phi")

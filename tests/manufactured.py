@@ -1,4 +1,4 @@
-"""Exact solutions made to order: pick φ, and let the source absorb what the equation leaves over."""
+"""Exact solutions made to order: pick φ, and let the source absorb what is left over."""
 
 import basix
 import numpy as np

@@ -20,6 +20,8 @@ class Forms:
         self.nodal = not exact and _has_nodal_rule(geometry)
         bending = 0 if geometry.affine else geometry.shape_degree
         self.degree = (4 if exact else 2) * p + bending
+        mass: dict[str, Any]
+        stiffness: dict[str, Any]
         if self.nodal and geometry.simplex and geometry.tdim > 1:
             mass = {"quadrature_rule": "vertex", "quadrature_degree": 1}
             stiffness = {"quadrature_degree": 0}

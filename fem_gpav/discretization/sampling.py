@@ -9,7 +9,7 @@ from dolfinx import fem
 from fem_gpav._compat import fem as compat
 from fem_gpav.discretization.space import Discretization
 from fem_gpav.errors import InputError
-from fem_gpav.expression import Expression, parse
+from fem_gpav.expression import Expression
 from fem_gpav.parallel import together
 
 
@@ -27,7 +27,7 @@ class Sampler:
         self, discretization: Discretization, name: str, field: Any, components: int = 1
     ) -> None:
         self._nodes, self._name, self._components = discretization.nodes, name, components
-        self._field = parse(field, ["x", "y", "z"]) if isinstance(field, str) else field
+        self._field = field
         self._target = None
         if compat.is_function(field):
             self._target = self._interpolation_target(discretization)

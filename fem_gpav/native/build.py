@@ -49,7 +49,7 @@ def load(comm: MPI.Comm, name: str, preamble: str = "") -> Library:
         return _load(name, preamble)
 
 
-def record(fields: Sequence[int | np.ndarray]) -> np.ndarray:
+def record(fields: Sequence[Any]) -> np.ndarray:
     """Return a C struct of longs and pointers. The caller keeps the arrays alive."""
     return np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
 

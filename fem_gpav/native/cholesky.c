@@ -17,6 +17,7 @@ typedef double complex Scalar;
 #define ROOT csqrt
 #endif
 
+#define AHEAD 64 /* how many blocks ahead to prefetch */
 typedef float Block __attribute__((vector_size(32), aligned(4)));
 
 typedef struct {
@@ -149,7 +150,7 @@ double forward(const Structure *f, const Block *w, float *x) {
 #if PARTS == 1
             long j = 0;
             for (; j + 1 < columns; j += 2, w += 2) {
-                __builtin_prefetch(w + 64);
+                __builtin_prefetch(w + AHEAD);
                 a += w[0] * own[j], b += w[1] * own[j + 1];
             }
             if (j < columns) a += *w++ * own[j];
@@ -157,7 +158,7 @@ double forward(const Structure *f, const Block *w, float *x) {
 #else
             Block c = {0}, d = {0};
             for (long j = 0; j < columns; j++, w += 2) {
-                __builtin_prefetch(w + 64);
+                __builtin_prefetch(w + AHEAD);
                 a += w[0] * own[2 * j], b += w[1] * own[2 * j + 1];
                 c += w[0] * own[2 * j + 1], d += w[1] * own[2 * j];
             }
@@ -201,7 +202,7 @@ double backward(const Structure *f, const Block *w, float *x) {
 #endif
             for (long j = (k < top + 8 ? k : top + 8) - 1; j >= 0; j--) {
                 w -= PARTS;
-                __builtin_prefetch(w - 64);
+                __builtin_prefetch(w - AHEAD);
 #if PARTS == 1
                 sum[j][0] += w[0] * re;
 #else

@@ -4,7 +4,7 @@
 
 /* What a triangular solve pays for a panel of k columns and m rows, in stored entries. */
 static double cost(double k, double m) {
-    return 100 + 6 * m + k * (8 * ceil(m / 8)) - (k > 8 ? k * (k - 8) / 2 : 0);
+    return 20 + 2 * m + k * (8 * ceil(m / 8)) - (k > 8 ? k * (k - 8) / 2 : 0);
 }
 
 /* From the lower triangle by rows, finds the elimination tree and each column's count of entries.

@@ -57,7 +57,7 @@ class AdaptiveSteps:
         self._calm = 0  # steps in a row that would have allowed the next rung
         self.rejected = 0
 
-    def first_tau(self, stepper: Stepper, now: Level) -> float:
+    def next_tau(self, now: Level) -> float:
         """Return the τ of the next attempt."""
         if self._rung is None:
             self._move(0, self._rung_below(now.dt or self._first_step(now)))
@@ -68,7 +68,7 @@ class AdaptiveSteps:
         """Return the next accepted level, at no later time than `limit`."""
         order = self._order
         for _ in range(_MOST_ATTEMPTS):
-            tau = self.first_tau(stepper, now)
+            tau = self.next_tau(now)
             leap = tau > 4 * now.dt  # extrapolating so far would magnify round-off
             step = self._plan(before, now, 1 if leap else order, tau, limit)
             if step.time == now.time:

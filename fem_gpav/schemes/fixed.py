@@ -26,7 +26,7 @@ class FixedSteps:
         # Times are origin + count × dt, since a running sum would drift.
         self._origin, self._count = math.nan, 0
 
-    def first_tau(self, stepper: Stepper, now: Level) -> float:
+    def next_tau(self, now: Level) -> float:
         """Return the τ of the next step."""
         return self.unit
 
@@ -56,7 +56,7 @@ def take_step(stepper: Stepper, step: Step) -> Level:
     """Take a step of the size given, whatever its error."""
     if step.time == step.now.time:
         raise SimulationError(
-            f"a step of {step.dt:g} is lost in the round-off of t = {step.time:g}. Use a larger one."
+            f"a step of {step.dt:g} is lost in the round-off of t = {step.time:g}. Raise dt."
         )
     if step.ratio > _LONGEST_RATIO:
         now = step.now._replace(dt=0.0)

@@ -20,7 +20,7 @@ def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
     half = alpha * largest / 2
     centre = 1 + half
     rho = error = half / centre
-    sweeps = []
+    sweeps: list[tuple[complex, complex, complex]] = []
     while abs(error) > accuracy and len(sweeps) < _MOST:
         before, rho = rho, 1 / (2 * centre / half - rho)
         sweeps.append((before * rho, 2 * rho / half, 2 * rho / half * alpha))
@@ -29,7 +29,7 @@ def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
 
 
 class ChebyshevFactor:
-    """The inverse of M + αK to a relative `accuracy`, where M⁻¹K has no eigenvalue above `largest`."""
+    """The inverse of M + αK to a relative `accuracy`. `largest` bounds the eigenvalues of M⁻¹K."""
 
     exact = True
 

@@ -16,11 +16,10 @@ from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
 from fem_gpav.solvers.multigrid import PetscFactor, multigrid_options, polynomial_options
-from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.split import ComplexSplit, Factor, RealSplit
 
-_SWEEPS_PER_SOLVE = 7  # Chebyshev sweeps that take as long as a solve with direct factors
-_SWEEPS_PER_KRYLOV_SOLVE = 300  # or as a solve by GMRES and multigrid
+_FILL_PER_SWEEP = 8  # a factor's entries, for each node, that take as long as a Chebyshev sweep
+_SWEEPS_PER_KRYLOV_SOLVE = 300  # sweeps that take as long as a solve by GMRES and multigrid
 # A factorization is repaid when it costs no more than some dozens of iterative steps.
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
@@ -40,15 +39,19 @@ class Builder:
     def __init__(
         self,
         discretization: Discretization,
-        solver: Solver,
+        method: str,
         options: Mapping[str, Any],
+        tolerance: float,
         gap: float,
         changing: bool,
     ) -> None:
-        self._discretization, self._method, self._options = discretization, solver.method, options
+        self._discretization, self._method, self._options = discretization, method, options
         self._gap, self._comm = gap, discretization.nodes.comm
-        self._accuracy = solver.tolerance / 4
-        self._few_sweeps = _SWEEPS_PER_SOLVE * (3 if changing else 1)
+        self._accuracy = tolerance / 4
+        total = discretization.nodes.total
+        per_node = [8, 3 * math.log2(total + 1), 8 * total ** (1 / 3)]
+        self._fill = per_node[discretization.geometry.tdim - 1]  # a factor's entries, by estimate
+        self._changing = changing
         stiffness, inverse_mass = discretization.stiffness, 1 / discretization.mass.diagonal
         bound = stiffness.kernels.gershgorin(stiffness.record, inverse_mass)
         self.stiffest = self._comm.allreduce(bound, op=MPI.MAX)
@@ -67,7 +70,7 @@ class Builder:
         first, second = coefficients.roots()
         sweeps = self._sweeps(first) + (0 if first.imag else self._sweeps(second))
         make: Callable[[complex], Factor]
-        if sweeps > self._few_sweeps and self._substructures is not None:
+        if not self._too_easy_to_factorize(sweeps, abs(first)) and self._substructures is not None:
             make = self._direct
             self.factorizations += 1
         elif sweeps <= _SWEEPS_PER_KRYLOV_SOLVE:
@@ -81,6 +84,16 @@ class Builder:
         factor = make(roots[0])
         factors = (factor, factor if roots[1] == roots[0] else make(roots[1]))
         return RealSplit(space, a, roots, factors, self._gap, true_roots=not first.imag)
+
+    def _too_easy_to_factorize(self, sweeps: float, alpha: float) -> bool:
+        """Return whether iterating is cheaper. A controller passes the smallest steps quickly."""
+        if self._method != "auto":
+            return False
+        if math.isfinite(sweeps):
+            few = self._fill / _FILL_PER_SWEEP * (3 if self._changing else 1)
+            return sweeps <= min(few, _SWEEPS_PER_KRYLOV_SOLVE)
+        large = self._discretization.geometry.tdim == 3 and self._discretization.nodes.total > 2e4
+        return self._changing and large and not self._needs_multigrid(alpha)
 
     def _sweeps(self, alpha: complex) -> float:
         """Return how many Chebyshev sweeps would solve M + αK, if they may be used."""
@@ -136,11 +149,7 @@ class Builder:
 
     def _estimated_bytes(self) -> float:
         """Estimate this rank's share of a direct factorization, before any analysis."""
-        total = self._discretization.nodes.total
-        per_node = [8, 4 * math.log2(total + 1), 6 * total ** (1 / 3)]
-        return (
-            (8 * per_node[self._discretization.geometry.tdim - 1] + 400) * total / self._comm.size
-        )
+        return (8 * self._fill + 400) * self._discretization.nodes.total / self._comm.size
 
     def _check_fits(self, size: float) -> None:
         if size > self.room:

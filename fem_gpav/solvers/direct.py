@@ -60,8 +60,9 @@ class Substructures:
         pairs = []
         for block, entries in zip(self._blocks, own, strict=True):
             pairs += [block[np.array(np.triu_indices(len(block)))], np.array(entries)]
+        rows, columns = np.hstack(pairs)
         with together(self.nodes.comm):
-            return Elimination(*np.hstack(pairs), len(self.cut_numbers), np.empty(0, int))
+            return Elimination(rows, columns, len(self.cut_numbers), np.empty(0, int))
 
     @cached_property
     def slots(self) -> np.ndarray:

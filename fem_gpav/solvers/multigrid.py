@@ -14,7 +14,7 @@ from fem_gpav.solvers.options import configure, solve_arrays
 _GAMG = {
     "ksp_type": "preonly",
     "pc_type": "gamg",
-    "pc_gamg_threshold": 0.01,
+    "pc_gamg_threshold": 0.02,
     "pc_gamg_coarse_eq_limit": 200,
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_pc_type": "jacobi",

@@ -19,18 +19,30 @@ class Solver:
         petsc: PETSc options. Plain names, such as ``ksp_monitor``, go to the Krylov method on the
             whole system. Names that start with ``factor_`` go to the LU or multigrid within it.
         tolerance: The error left by a solve, relative to its correction of the extrapolated state.
+            By default 1e-5, or 3e-3 with a variable mobility. For "lu" they are 1e-10 and 1e-6.
     """
 
     method: str = "auto"
     _: KW_ONLY
     petsc: Mapping[str, Any] | None = None
-    tolerance: float = 1e-5
+    tolerance: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", choice("the solver's method", self.method, METHODS))
-        if not 1e-13 <= positive("the solver's tolerance", self.tolerance) <= 0.1:
+        if (
+            self.tolerance is not None
+            and not 1e-13 <= positive("the solver's tolerance", self.tolerance) <= 0.1
+        ):
             raise InputError(
                 f"the solver's tolerance must be from 1e-13 to 0.1, not {self.tolerance!r}."
             )
         if not isinstance(self.petsc, Mapping | None):
             raise InputError("petsc must map option names to values, as in {'ksp_monitor': ''}.")
+
+    def _tolerance(self, constant_mobility: bool) -> float:
+        if self.tolerance is not None:
+            return self.tolerance
+        if self.method == "lu":
+            return 1e-10 if constant_mobility else 1e-6
+        # Digits are nearly free while the cached inverse is exact, and dear once it is not.
+        return 1e-5 if constant_mobility else 3e-3

@@ -42,11 +42,13 @@ class StepSystem:
         self._combine = self._space.nodes.combine
         self._stabiliser, self._unit = stabiliser, unit
         self._c = equation.lambda_ + stabiliser
-        self._tolerance = 1e-10 if solver.method == "lu" else solver.tolerance
+        self.tolerance = solver._tolerance(equation.constant_mobility)
         self._options, inner_options = split_options(solver.petsc)
         gap = equation.phases.gap
         self._units = np.array([gap, gap * max(equation.curvature, self._c)])
-        self.builder = Builder(self._space, solver, inner_options, gap, changing)
+        self.builder = Builder(
+            self._space, solver.method, inner_options, self.tolerance, gap, changing
+        )
         self._store = Store(self._space, self.builder, self._units)
         self._pieces = Pieces(self._space)
         self.solves = self.iterations = 0
@@ -128,10 +130,10 @@ class StepSystem:
             )
             self.iterations += iterations
             return change
-        if error <= self._tolerance:
+        if error <= self.tolerance:
             return inverse.apply(residual)
         change = inverse.apply(residual.copy())
-        for _ in range(1, math.ceil(math.log(self._tolerance) / math.log(error))):
+        for _ in range(1, math.ceil(math.log(self.tolerance) / math.log(error))):
             change += inverse.apply(residual - multiply(change))
             self.iterations += 1
         return change
@@ -157,4 +159,4 @@ class StepSystem:
 
     @cached_property
     def _krylov(self) -> Krylov:
-        return Krylov(self._space.nodes, self._units, self._tolerance, self._options)
+        return Krylov(self._space.nodes, self._units, self.tolerance, self._options)
