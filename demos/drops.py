@@ -6,8 +6,6 @@ mpirun -n 8 python demos/drops.py
 import argparse
 import sys
 
-from mpi4py import MPI
-
 import fem_gpav as fg
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -31,6 +29,8 @@ try:
     simulation = fg.Simulation(square, model, drops, degree=4, scheme=scheme, dt=args.dt)
     sys.exit(simulation.run(args.end, output) == "interrupted")
 except (fg.InputError, fg.SimulationError) as error:
+    from mpi4py import MPI
+
     if MPI.COMM_WORLD.rank == 0:
         print(f"error: {error}", file=sys.stderr)
     sys.exit(2 if isinstance(error, fg.InputError) else 1)

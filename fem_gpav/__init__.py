@@ -4,10 +4,12 @@ The names in ``__all__`` are the public API. Every submodule is private.
 """
 
 import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fem_gpav.errors import InputError, SimulationError, SimulationWarning
+from fem_gpav.launcher import check_launcher
 
 if TYPE_CHECKING:
     from fem_gpav.mesh import Domain, box, interval, read_mesh, rectangle
@@ -56,6 +58,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
+            if "mpi4py.MPI" not in sys.modules:
+                check_launcher()  # under a foreign one, starting MPI may abort with no message
             import_module("mpi4py.MPI")  # DOLFINx needs MPI loaded first
             return getattr(import_module(f"fem_gpav.{home}"), name)
     raise AttributeError(f"module 'fem_gpav' has no attribute {name!r}")

@@ -1,60 +1,172 @@
-"""Assembled operators that act on nodal arrays."""
+"""The mass and stiffness matrices, whose entries PETSc and the compiled kernels share."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # this rank's rows, with global column numbers
+from fem_gpav import native
+from fem_gpav.discretization.nodes import Nodes
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # compressed rows: starts, columns and values
+_CHUNK = 2**14  # rows handled at once, which keeps temporaries small
 
 
-class Matrix:
-    """A PETSc matrix, applied with `@`."""
+class Stiffness:
+    """K, applied to nodal arrays with `@`. Its constructor and products are collective.
 
-    def __init__(self, petsc: Any) -> None:
-        self.petsc = petsc
-        self._x, self._y = petsc.createVecs()
-        petsc.getDiagonal(self._y)
-        self.diagonal = self._y.array.copy()
+    Args:
+        nodes: The nodes.
+        assembled: K as DOLFINx assembled it, which is destroyed.
+        sparsify: Whether to drop entries of round-off size. Under nodal quadrature on rectangles
+            and boxes, most pairs of a cell's nodes do not couple.
+
+    Attributes:
+        petsc: The PETSc matrix.
+        record: The `Matrix` of matrices.c.
+    """
+
+    def __init__(self, nodes: Nodes, assembled: Any, sparsify: bool) -> None:
+        self._nodes = nodes
+        self.kernels = native.load(nodes.comm, "matrices")
+        self.diagonal = assembled.getDiagonal().array.copy()
+        self.blocks = _split(assembled, self.diagonal * (1e-12 if sparsify else 0), nodes.first)
+        self.petsc = _shared_with_petsc(nodes, *self.blocks)
+        own, (start, numbers, values) = self.blocks
+        ghosts, columns = np.unique(numbers, return_inverse=True)
+        self._fields = [nodes.size, len(ghosts), *own, start, columns.astype(np.int32), values]
+        self.record = native.record(self._fields)
+
+        self._ghosts = np.zeros((2, len(ghosts)))
+        self._sender = self.petsc.createVecRight()
+        self._receivers = [
+            PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF) for row in self._ghosts
+        ]
+        wanted = PETSc.IS().createGeneral(ghosts.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._sender, wanted, self._receivers[0], None)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        return self.apply(x, np.empty(len(x)))
+        return self.apply(x, np.empty(x.shape))
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Write the product with `x` into `out`."""
-        self._x.placeArray(np.ascontiguousarray(x, float))
-        self._y.placeArray(out)
-        self.petsc.mult(self._x, self._y)
-        self._x.resetArray()
-        self._y.resetArray()
+        """Write the product with `x`, one nodal array or two rows of them, into `out`."""
+        parts = np.atleast_2d(np.ascontiguousarray(x, float))
+        self.kernels.multiply(self.record, len(parts), parts, self.ghosts(parts), out)
         return out
 
+    def ghosts(self, parts: np.ndarray) -> np.ndarray:
+        """Return the other ranks' values that a product with these rows needs."""
+        if self._nodes.comm.size > 1:
+            for part, receiver in zip(parts, self._receivers, strict=False):
+                self._sender.placeArray(part)
+                self._scatter.scatter(self._sender, receiver)
+                self._sender.resetArray()
+        return self._ghosts
+
     def rows(self) -> Rows:
-        """Return a copy of the owned rows."""
+        """Return a copy of the owned rows, with global column numbers."""
+        return self.petsc.getValuesCSR()
+
+
+class ConsistentMass:
+    """M in general. It has the pattern of K, and shares its column numbers.
+
+    Attributes:
+        sums: The sum of each row, which is the integral of its basis function.
+        entries: The values in the two blocks of that pattern.
+    """
+
+    def __init__(self, nodes: Nodes, assembled: Any, stiffness: Stiffness) -> None:
+        self.diagonal = assembled.getDiagonal().array.copy()
+        self.sums = assembled.getRowSum().array.copy()
+        self.entries = tuple(v for _, _, v in _split(assembled, np.zeros(nodes.size), nodes.first))
+        own, foreign = ((*k[:2], m) for k, m in zip(stiffness.blocks, self.entries, strict=True))
+        self.petsc = _shared_with_petsc(nodes, own, foreign)
+        self._vectors = self.petsc.createVecs()
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        product = np.empty(len(x))
+        with placed(self._vectors, np.ascontiguousarray(x, float), product):
+            self.petsc.mult(*self._vectors)
+        return product
+
+    def rows(self) -> Rows:
+        """Return a copy of the owned rows, with global column numbers."""
         return self.petsc.getValuesCSR()
 
     def add_to(self, matrix: Any) -> None:
-        """Add this matrix to a PETSc matrix that has room for each of its entries."""
+        """Add M to a PETSc matrix with the pattern of K."""
         matrix.axpy(1.0, self.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
 
-class Diagonal:
-    """The mass matrix under nodal quadrature, with the same methods as `Matrix`."""
+class DiagonalMass:
+    """M under nodal quadrature, with the same methods as `ConsistentMass`."""
 
-    def __init__(self, diagonal: np.ndarray, numbers: np.ndarray) -> None:
-        self.diagonal = diagonal
-        self._numbers = numbers
+    entries = (0, 0)  # null pointers
+
+    def __init__(self, nodes: Nodes, diagonal: np.ndarray) -> None:
+        self.diagonal = self.sums = diagonal
+        self._numbers = nodes.numbers[: nodes.size]
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         return self.diagonal * x
 
     def rows(self) -> Rows:
-        """Return the owned rows."""
+        """Return the owned rows, with global column numbers."""
         return np.arange(len(self.diagonal) + 1), self._numbers, self.diagonal
 
     def add_to(self, matrix: Any) -> None:
-        """Add this matrix to a PETSc matrix."""
+        """Add M to a PETSc matrix."""
         diagonal = matrix.getDiagonal()
         diagonal.array[:] += self.diagonal
         matrix.setDiagonal(diagonal)
         diagonal.destroy()
+
+
+@contextmanager
+def placed(vectors: Sequence[Any], *arrays: np.ndarray) -> Iterator[None]:
+    """Let PETSc vectors stand for NumPy arrays, with no copy."""
+    for vector, array in zip(vectors, arrays, strict=True):
+        vector.placeArray(array)
+    try:
+        yield
+    finally:
+        for vector in vectors:
+            vector.resetArray()
+
+
+def _shared_with_petsc(nodes: Nodes, own: Rows, foreign: Rows) -> Any:
+    # PETSc renumbers the foreign columns in place, so it gets a copy of that small block.
+    blocks = own if nodes.comm.size == 1 else (own, tuple(part.copy() for part in foreign))
+    size = (nodes.size, nodes.total)
+    return PETSc.Mat().createAIJWithArrays((size, size), blocks, comm=nodes.comm)
+
+
+def _split(assembled: Any, least: np.ndarray, first: int) -> tuple[Rows, Rows]:
+    """Destroy a matrix, and return its entries of at least each row's `least` size.
+
+    They come in two blocks: the owned columns by local number, and the others by global number.
+    """
+    start, columns, values = assembled.getValuesCSR()
+    assembled.destroy()
+    size = len(least)
+    kind = np.empty(len(values), np.int8)  # 0: dropped, 1: own, 2: foreign
+    counts = np.zeros((2, size + 1), np.int32)
+    for top in range(0, size, _CHUNK):
+        edges = start[top : top + _CHUNK + 1]
+        part = slice(edges[0], edges[-1])
+        large = ~(np.abs(values[part]) < np.repeat(least[top : top + _CHUNK], np.diff(edges)))
+        kind[part] = large * (1 + ((columns[part] < first) | (columns[part] >= first + size)))
+        for which, count in enumerate(counts, 1):
+            found = np.add.reduceat(kind[part] == which, edges[:-1] - edges[0], dtype=np.int32)
+            count[top + 1 : top + len(edges)] = found
+    starts = np.cumsum(counts, axis=1, dtype=np.int32)
+    own, foreign = kind == 1, kind == 2
+    local = columns[own]
+    local -= first
+    return (
+        (starts[0], local.astype(np.int32, copy=False), values[own]),
+        (starts[1], columns[foreign], values[foreign]),
+    )

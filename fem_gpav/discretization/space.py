@@ -10,10 +10,9 @@ from petsc4py import PETSc
 from fem_gpav._compat import fem as compat
 from fem_gpav.discretization.forms import Forms
 from fem_gpav.discretization.geometry import Geometry
-from fem_gpav.discretization.matrices import Diagonal, Matrix
+from fem_gpav.discretization.matrices import ConsistentMass, DiagonalMass, Stiffness
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.discretization.quadrature import Integrand, Rule
-from fem_gpav.discretization.stiffness import Stiffness
 from fem_gpav.errors import InputError, SimulationError, choice, whole
 from fem_gpav.expression import Expression
 from fem_gpav.mesh import Domain
@@ -51,13 +50,13 @@ class Discretization:
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         stiffness = self.assemble_matrix(self.forms.stiffness(u, v))
         self.stiffness = Stiffness(self.nodes, stiffness, sparsify=self.forms.nodal)
-        self.mass: Matrix | Diagonal
+        self.mass: ConsistentMass | DiagonalMass
         if self.forms.nodal:
-            self.weights = self.assemble_vector(self.forms.mass(1.0, v))
-            self.mass = Diagonal(self.weights, self.nodes.numbers[: self.nodes.size])
+            self.mass = DiagonalMass(self.nodes, self.assemble_vector(self.forms.mass(1.0, v)))
         else:
-            self.mass = Matrix(self.assemble_matrix(self.forms.mass(u, v)))
-            self.weights = self.mass @ np.ones(self.nodes.size)
+            mass = self.assemble_matrix(self.forms.mass(u, v))
+            self.mass = ConsistentMass(self.nodes, mass, self.stiffness)
+        self.weights = self.mass.sums
         self.volume, diagonal, defects = self.nodes.sum(
             self.weights.sum(),
             self.mass.diagonal.sum(),
@@ -94,7 +93,7 @@ class Discretization:
 
     def solve_mass(self, load: np.ndarray) -> np.ndarray:
         """Return M⁻¹ `load`: the nodal array whose integrals against the basis are `load`."""
-        if isinstance(self.mass, Diagonal):
+        if isinstance(self.mass, DiagonalMass):
             return load / self.weights
         largest = self.nodes.span(np.abs(load))[1] or 1.0
         krylov = PETSc.KSP().create(self.nodes.comm)

@@ -5,6 +5,10 @@ polynomial on that line reaches any accuracy in a number of sweeps that is known
 that grows as √(|α|λ).
 """
 
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
 import numpy as np
 
 from fem_gpav.discretization import Discretization
@@ -12,20 +16,32 @@ from fem_gpav.discretization import Discretization
 _MOST = 1000
 
 
-def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
-    """Return the three coefficients of each sweep, as `sweep` in stiffness.c takes them.
+def recurrence(low: Any, high: Any) -> Iterator[tuple[Any, Any, float]]:
+    """Yield Chebyshev's iteration for eigenvalues on the line from `low` to `high`.
 
-    The list is cut off at a length that no other solver would lose to.
+    Each item is (inertia, gain, error), for x ← x + inertia (x − previous) + gain (b − Ax).
     """
-    half = alpha * largest / 2
-    centre = 1 + half
+    centre, half = (high + low) / 2, (high - low) / 2
     rho = error = half / centre
-    sweeps: list[tuple[complex, complex, complex]] = []
-    while abs(error) > accuracy and len(sweeps) < _MOST:
-        before, rho = rho, 1 / (2 * centre / half - rho)
-        sweeps.append((before * rho, 2 * rho / half, 2 * rho / half * alpha))
+    yield 0.0, 1 / centre, abs(error)
+    while True:
+        before, gain = rho, 2 / (2 * centre - half * rho)
+        rho = gain * half / 2
         error *= rho
-    return np.array(sweeps, complex).reshape(-1, 3)
+        yield before * rho, gain, abs(error)
+
+
+def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
+    """Return the three coefficients of each sweep, as `sweep` in matrices.c takes them.
+
+    The list is cut off at a length that any other solver would beat.
+    """
+    sweeps = []
+    for inertia, gain, error in islice(recurrence(1, 1 + alpha * largest), _MOST):
+        sweeps.append((inertia, gain, gain * alpha))
+        if error <= accuracy:
+            break
+    return np.array(sweeps, complex)
 
 
 class ChebyshevFactor:
@@ -38,12 +54,11 @@ class ChebyshevFactor:
     ) -> None:
         self._stiffness = discretization.stiffness
         self._inverse_mass = 1 / discretization.weights
-        self._first = 1 / (1 + alpha * largest / 2)
         self._sweeps = schedule(alpha, largest, accuracy)
         self.size = self._inverse_mass.nbytes
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
-        stiffness, first = self._stiffness, self._first
+        stiffness, first = self._stiffness, self._sweeps[0, 1]
         b = rhs * self._inverse_mass
         x = first.real * b
         if len(b) == 2:
@@ -51,7 +66,7 @@ class ChebyshevFactor:
             x[1] += first.imag * b[0]
         previous = rhs
         previous[:] = 0
-        for numbers in self._sweeps:
+        for numbers in self._sweeps[1:]:
             stiffness.kernels.sweep(
                 stiffness.record,
                 len(b),

@@ -15,16 +15,16 @@ from fem_gpav.solvers.chebyshev import ChebyshevFactor, schedule
 from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
-from fem_gpav.solvers.multigrid import PetscFactor, multigrid_options, polynomial_options
+from fem_gpav.solvers.multigrid import Algebraic, Polynomial, TwoLevel, Vertices
 from fem_gpav.solvers.split import ComplexSplit, Factor, RealSplit
 
 _FILL_PER_SWEEP = 8  # a factor's entries, for each node, that take as long as a Chebyshev sweep
-_SWEEPS_PER_KRYLOV_SOLVE = 300  # sweeps that take as long as a solve by GMRES and multigrid
+_SWEEPS_PER_KRYLOV_SOLVE = 130  # sweeps that take as long as a solve by GMRES and multigrid
 # A factorization is repaid when it costs no more than some dozens of iterative steps.
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
 _MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
-_POLYNOMIAL_CONDITION = 40  # above it, a multigrid cycle is cheaper than the sweeps
+_POLYNOMIAL_CONDITION = 25  # above it, a multigrid cycle is cheaper than the sweeps
 
 
 class Builder:
@@ -109,11 +109,16 @@ class Builder:
         return DirectFactor(self._substructures, alpha)
 
     def _iterative(self, alpha: complex) -> Factor:
-        if self._needs_multigrid(alpha.real):
-            options = multigrid_options() | dict(self._options)
-        else:
-            options = polynomial_options(self._condition(alpha.real))
-        return PetscFactor(self._discretization, alpha.real, options)
+        space, condition = self._discretization, self._condition(alpha.real)
+        if not self._needs_multigrid(alpha.real):  # these sweeps gain one digit
+            return Polynomial(space, alpha.real, condition, math.ceil(1.5 * math.sqrt(condition)))
+        if space.geometry.degree == 1:
+            return Algebraic(space, alpha.real, self._options)
+        return TwoLevel(space, self._vertices, alpha.real, self._options)
+
+    @cached_property
+    def _vertices(self) -> Vertices:
+        return Vertices(self._discretization)
 
     def _needs_multigrid(self, alpha: float) -> bool:
         return self._method == "amg" or self._condition(alpha) > _POLYNOMIAL_CONDITION

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from fem_gpav.discretization.matrices import placed
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.solvers.inverse import SolveError
-from fem_gpav.solvers.options import configure, solve_arrays
+from fem_gpav.solvers.options import configure
 
 Operator = Callable[[np.ndarray], np.ndarray]
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
@@ -38,7 +39,8 @@ class Krylov:
         solution = np.zeros_like(rhs)
         self._shell.operator = operator
         try:
-            solve_arrays(self._krylov, self._vectors, rhs / self._shell.units, solution)
+            with placed(self._vectors, rhs / self._shell.units, solution):
+                self._krylov.solve(*self._vectors)
         finally:
             self._shell.operator = None
         reason, iterations = self._krylov.getConvergedReason(), self._krylov.getIterationNumber()

@@ -10,8 +10,9 @@ from petsc4py import PETSc
 from fem_gpav._compat import fem as compat
 from fem_gpav._compat.mesh import global_numbers
 from fem_gpav.discretization import Discretization
+from fem_gpav.discretization.matrices import placed
 from fem_gpav.solvers.inverse import Coefficients, SolveError
-from fem_gpav.solvers.options import configure, solve_arrays
+from fem_gpav.solvers.options import configure
 
 
 class MixedLU:
@@ -50,7 +51,8 @@ class MixedLU:
     def apply(self, residual: np.ndarray) -> np.ndarray:
         rhs, solution = np.empty((2, residual.shape[1], 2))
         rhs[self._place, 0], rhs[self._place, 1] = residual[0], residual[1] / self._unit
-        solve_arrays(self._krylov, self._vectors, rhs, solution)
+        with placed(self._vectors, rhs, solution):
+            self._krylov.solve(*self._vectors)
         if self._krylov.getConvergedReason() < 0:
             raise SolveError('the LU solve failed. Check the mesh, or use the method "auto".')
         return np.array([solution[self._place, 0], solution[self._place, 1] * self._unit])

@@ -38,15 +38,3 @@ def split_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], di
     outer = {name: value for name, value in named.items() if not name.startswith("factor_")}
     inner = {name.removeprefix("factor_"): named[name] for name in named if name not in outer}
     return outer, inner
-
-
-def solve_arrays(krylov: Any, vectors: tuple[Any, Any], rhs: Any, out: Any) -> None:
-    """Solve from one NumPy array into another, through a pair of spare PETSc vectors."""
-    x, b = vectors
-    b.placeArray(rhs)
-    x.placeArray(out)
-    try:
-        krylov.solve(b, x)
-    finally:
-        b.resetArray()
-        x.resetArray()

@@ -72,6 +72,31 @@ double sweep(const Matrix *matrix, long parts, const double *x, const double *gh
     return 0;
 }
 
+static inline double blended_row(const Block *block, const double *mass, double alpha, long i,
+                                 const double *x, double here) {
+    const double *stiffness = block->value;
+    double sum[2] = {0, 0}; /* two chains of additions overlap */
+    int k = block->start[i];
+    const int end = block->start[i + 1];
+#define TERM(k) (alpha * stiffness[k] + (mass ? mass[k] : 0)) * (x[block->column[k]] - here)
+    for (; k + 1 < end; k += 2) sum[0] += TERM(k), sum[1] += TERM(k + 1);
+    return sum[0] + sum[1] + (k < end ? TERM(k) : 0);
+}
+
+/* out = c0 x + c1 out + c2 scale (b - (M + alpha K) x), where a null `scale` stands for 1.
+ * M has the row sums `sums`, and either the pattern of K or, with null entries, a diagonal one. */
+double relax(const Matrix *matrix, double alpha, const double *sums, const double *own,
+             const double *foreign, const double *x, const double *ghosts, const double *b,
+             double c0, double c1, double c2, const double *scale, double *restrict out) {
+    const Matrix k = *matrix;
+    for (long i = 0; i < k.n; i++) {
+        double sum = sums[i] * x[i] + blended_row(&k.own, own, alpha, i, x, x[i]);
+        if (k.ghosts) sum += blended_row(&k.foreign, foreign, alpha, i, ghosts, x[i]);
+        out[i] = c0 * x[i] + c1 * out[i] + c2 * (scale ? scale[i] : 1) * (b[i] - sum);
+    }
+    return 0;
+}
+
 /* Gershgorin's bound on the eigenvalues of W K, over this rank's rows. */
 double gershgorin(const Matrix *k, const double *w) {
     double bound = 0;
