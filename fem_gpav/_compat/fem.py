@@ -81,3 +81,8 @@ def assemble_vector(form: Any) -> np.ndarray:
     """Return this rank's share of a compiled linear form, on owned and ghost nodes."""
     vector = fem.assemble_vector(form)
     return vector.array.copy()
+
+
+def option_used(database: Any, name: str) -> bool:
+    """Return whether PETSc has read an option. The petsc4py of old DOLFINx cannot tell."""
+    return not hasattr(database, "used") or bool(type(database)().used(database.prefix + name))

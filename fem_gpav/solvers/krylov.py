@@ -32,7 +32,7 @@ class Krylov:
         self._krylov = PETSc.KSP().create(nodes.comm)
         self._krylov.setOperators(self._matrix)
         self._krylov.setTolerances(rtol=tolerance, atol=1e-15 * nodes.total**0.5, max_it=1000)
-        configure(self._krylov, {"ksp_type": "gmres", "pc_type": "none"} | dict(options))
+        configure(nodes.comm, self._krylov, {"ksp_type": "gmres", "pc_type": "none"}, options)
 
     def solve(self, operator: Operator, rhs: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the solution, and the iterations that it took. Collective."""

@@ -14,6 +14,13 @@ from fem_gpav.discretization.matrices import placed
 from fem_gpav.solvers.inverse import Coefficients, SolveError
 from fem_gpav.solvers.options import configure
 
+_MUMPS = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 100,  # room for pivoting, in per cent
+}
+
 
 class MixedLU:
     """The LU factorization of the mixed matrix."""
@@ -38,14 +45,7 @@ class MixedLU:
         self._vectors = self._matrix.createVecs()
         self._krylov = PETSc.KSP().create(mesh.comm)
         self._krylov.setOperators(self._matrix)
-        defaults = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-        try:
-            configure(self._krylov, defaults | {"mat_mumps_icntl_14": 100} | dict(options))
-        except PETSc.Error as error:
-            raise SolveError(
-                f"the LU factorization failed (PETSc's error {error.ierr}). "
-                'Use the solver method "auto", which needs far less memory.'
-            ) from error
+        configure(mesh.comm, self._krylov, _MUMPS, options)
         self.size = int(120 * self._matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"])
 
     def apply(self, residual: np.ndarray) -> np.ndarray:

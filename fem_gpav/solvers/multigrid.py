@@ -16,7 +16,6 @@ from fem_gpav.discretization import Discretization
 from fem_gpav.discretization.matrices import placed
 from fem_gpav.model.initial import noise_at
 from fem_gpav.solvers.chebyshev import recurrence
-from fem_gpav.solvers.inverse import SolveError
 from fem_gpav.solvers.options import configure
 
 _GAMG = {
@@ -46,13 +45,7 @@ class Algebraic:
         self._vectors = self._matrix.createVecs()
         self._krylov = PETSc.KSP().create(space.nodes.comm)
         self._krylov.setOperators(self._matrix)
-        try:
-            configure(self._krylov, _GAMG | dict(options))
-        except PETSc.Error as error:
-            raise SolveError(
-                f"setting up multigrid failed (PETSc's error {error.ierr}). "
-                "Check the solver's PETSc options, and the memory available."
-            ) from error
+        configure(space.nodes.comm, self._krylov, _GAMG, options)
         self.size = int(36 * self._matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"])
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:

@@ -4,32 +4,55 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
+from fem_gpav._compat.fem import option_used
 from fem_gpav.errors import InputError
+from fem_gpav.parallel import warn
+from fem_gpav.solvers.inverse import SolveError
 
 _serial = count()
 
 
-def configure(krylov: Any, options: Mapping[str, Any]) -> None:
-    """Apply `options` to a KSP and set it up, leaving PETSc's database as it was. Collective."""
+def configure(
+    comm: MPI.Comm, krylov: Any, defaults: Mapping[str, Any], options: Mapping[str, Any]
+) -> None:
+    """Set up a KSP with `defaults` and the user's `options`. Collective.
+
+    PETSc's database is left as it was.
+
+    Raises:
+        InputError: If the set-up fails and the user gave options.
+        SolveError: If it fails otherwise.
+    """
     prefix = f"fem_gpav_{next(_serial)}_"
-    database = PETSc.Options(prefix)
+    database, settings = PETSc.Options(prefix), {**defaults, **options}
     krylov.setOptionsPrefix(prefix)
-    for name, value in options.items():
+    for name, value in settings.items():
         database[name] = None if value == "" else value
     try:
-        try:
-            krylov.setFromOptions()
-        except PETSc.Error as error:
-            raise InputError(
-                f"PETSc refuses the options {dict(options)} (its error {error.ierr}). "
-                "Check their values."
-            ) from error
+        krylov.setFromOptions()
         krylov.setUp()
+        unused = [name for name in options if not option_used(database, name)]
+    except PETSc.Error as error:
+        if options:
+            raise InputError(
+                f"PETSc refuses the options {dict(options)} (its error {error.ierr}). Check their "
+                "values. Those for the LU or the multigrid start with factor_."
+            ) from error
+        raise SolveError(
+            f"PETSc could not set up the solver (its error {error.ierr}). Memory may have run "
+            'out: the method "auto" needs the least.'
+        ) from error
     finally:
-        for name in options:
+        for name in settings:
             del database[name]
+    if unused:
+        warn(
+            comm,
+            f"PETSc made no use of the option {', '.join(unused)}. Check its spelling.",
+        )
 
 
 def split_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:

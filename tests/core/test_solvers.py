@@ -7,6 +7,7 @@ from cases import GPAV, UNIT, quarter_of_drops, shape, stepped
 from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
+from petsc4py import PETSc
 from scipy import sparse
 
 import fem_gpav as fg
@@ -142,6 +143,9 @@ def test_a_solve_that_fails_raises_on_every_rank():
 def test_petsc_options_reach_the_solver(capfd):
     quarter_of_drops(cells=4, dt=1e-3, solver=fg.Solver(petsc={"ksp_monitor": ""})).step()
     assert "KSP Residual norm" in capfd.readouterr().out
+    if hasattr(PETSc.Options, "used"):
+        with pytest.warns(fg.SimulationWarning, match="no use of the option ksp_monitr"):
+            quarter_of_drops(solver=fg.Solver(petsc={"ksp_monitr": "", "ksp_rtol": 1e-6}))
     with pytest.raises(fg.InputError, match="no_such_method"):
         quarter_of_drops(cells=4, solver=fg.Solver(petsc={"ksp_type": "no_such_method"}))
 
