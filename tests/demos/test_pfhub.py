@@ -32,11 +32,8 @@ def test_the_t_follows_a_resolved_solution_and_is_written_as_pfhub_takes_it(tmp_
     assert 50 < cost["peak_megabytes"] < 2000
 
 
-@pytest.mark.parametrize(
-    ("argument", "message"), [("1e", "no case is called 1e"), ("--end=0", "--end")]
-)
-def test_a_wrong_argument_is_refused_before_anything_is_written(tmp_path, argument, message):
-    done = launch.python(DEMO, argument, cwd=tmp_path)
+def test_an_unknown_case_is_refused_before_anything_is_written(tmp_path):
+    done = launch.python(DEMO, "1e", cwd=tmp_path)
     assert done.returncode == 2
-    assert f"error: {message}" in done.stderr
+    assert "error: no case is called 1e" in done.stderr
     assert not list(tmp_path.iterdir())

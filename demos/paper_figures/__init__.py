@@ -1,0 +1,1 @@
+"""The parts of demos/paper.py: its two problems, and the figures drawn from them."""
