@@ -1,0 +1,51 @@
+"""fem-gpav, through its public API."""
+
+from typing import Any
+
+import tasks
+from tasks import Task
+from tee import tee_file
+from timing import Outcome, Stopwatch
+
+import fem_gpav as fg
+
+
+def solve(
+    task: Task,
+    watch: Stopwatch,
+    *,
+    degree: int,
+    cells: int = 0,
+    size: float = 0.0,
+    tolerance: float | None = None,
+    quadrature: str = "auto",
+) -> Outcome:
+    """Solve on `cells` × `cells` squares, or for 1c on triangles with edges of about `size`."""
+    if task.name == "1c":
+        with tee_file(size, watch) as path:
+            domain = fg.read_mesh(path)
+    else:
+        side = tasks.SQUARE if task.name == "1b" else tasks.SPACING * (task.per_side + 1)
+        domain = fg.rectangle(side, cells)
+    dt = None if tolerance is None else fg.Adaptive(tolerance)
+    simulation = fg.Simulation(domain, *_physics(task), degree=degree, quadrature=quadrature, dt=dt)
+    energies = []
+    for time in task.times:
+        simulation.run(time)
+        energies.append(float(simulation.history["energy"][-1]))
+    return Outcome(energies, simulation.steps, watch.seconds)
+
+
+def _physics(task: Task) -> tuple[fg.Model, Any]:
+    """Return the model and the initial state."""
+    if task.name == "drops":
+        model = fg.Model(
+            mobility=tasks.DROP_MOBILITY, surface_tension=tasks.TENSION, thickness=tasks.THICKNESS
+        )
+        return model, fg.Drops(tasks.drop_centers(task.per_side), tasks.RADIUS)
+    model = fg.Model(
+        mobility=tasks.MOBILITY,
+        gradient_coefficient=tasks.GRADIENT,
+        potential=f"{tasks.BARRIER}*(phi - {tasks.LOW})^2*({tasks.HIGH} - phi)^2",
+    )
+    return model, tasks.mixture
