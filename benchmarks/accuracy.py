@@ -16,6 +16,8 @@ import fem_gpav as fg
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 ANGLES = (45, 60, 120, 135)
+# The timing error is the mean relative error in the times at which 19 energies are reached.
+COLUMNS = ("steps", "fine steps", "mean energy error", "largest", "timing error", "largest ξ − 1")
 
 
 def wetting() -> None:
@@ -47,11 +49,14 @@ def compare(name: str, found: dict[str, np.ndarray], fine: dict[str, np.ndarray]
     mean = np.trapezoid(np.abs(errors), fine["time"]) / fine["time"][-1]
     worst_xi = f"{np.abs(found['xi'] - 1).max():.0e}"
     steps = (int(run["step"][-1]) for run in (found, fine))
-    row([name, *steps, f"{mean:.3%}", f"{np.abs(errors).max():.2%}", worst_xi])
+    levels = np.linspace(fine["energy"][0], fine["energy"][-1], 21)[1:-1]
+    reached = [np.interp(-levels, -run["energy"], run["time"]) for run in (found, fine)]
+    lag = np.abs(reached[0] / reached[1] - 1).mean()
+    row([name, *steps, f"{mean:.2%}", f"{np.abs(errors).max():.2%}", f"{lag:.2%}", worst_xi])
 
 
 def against_fine(*cases: tuple[str, Any, Any, float, dict[str, Any]]) -> None:
-    header("case", "steps", "fine steps", "mean energy error", "largest", "largest ξ − 1")
+    header("case", *COLUMNS)
     for name, domain, start, end, options in cases:
         fine = history(domain, start, end, **options | {"dt": fg.Adaptive(5e-5)})
         compare(name, history(domain, start, end, **options), fine)
@@ -75,7 +80,7 @@ def tolerance() -> None:
     """4 × 4 drops to t = 10."""
     problem = (fg.rectangle(0.5, 16), drops(4), 10)
     fine = history(*problem, dt=fg.Adaptive(1e-5))
-    header("tolerance", "steps", "fine steps", "mean energy error", "largest", "largest ξ − 1")
+    header("tolerance", *COLUMNS)
     for value in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
         compare(f"{value:g}", history(*problem, dt=fg.Adaptive(value)), fine)
 

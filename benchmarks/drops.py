@@ -1,6 +1,6 @@
 """The paper's whole experiment at default settings, counted in textbook steps on the same ranks.
 
-python benchmarks/drops.py [CELLS]
+python benchmarks/drops.py [CELLS DEGREE]
 """
 
 import sys
@@ -10,13 +10,13 @@ from typing import Any
 from sides import header, row, side
 
 
-def experiment(cells: int) -> dict[str, Any]:
+def experiment(cells: int, degree: int) -> dict[str, Any]:
     from problems import PAPER, SPECTRAL, drops
 
     import fem_gpav as fg
 
     began = time.perf_counter()
-    simulation = fg.Simulation(fg.rectangle(4, cells), fg.Model(**PAPER), drops(), degree=4)
+    simulation = fg.Simulation(fg.rectangle(4, cells), fg.Model(**PAPER), drops(), degree=degree)
     errors = []
     for moment, energy in SPECTRAL.items():
         simulation.run(moment)
@@ -27,7 +27,7 @@ def experiment(cells: int) -> dict[str, Any]:
 if __name__ == "__main__":
     from step import textbook
 
-    ours = side(experiment, int(sys.argv[1]) if sys.argv[1:] else 128, ranks=2)
+    ours = side(experiment, *map(int, sys.argv[1:] or (128, 4)), ranks=2)
     step = side(textbook, "P1", ranks=2)["ms"] / 1e3
     header("steps", "factorizations", "seconds", "textbook step, s", "in textbook steps", "MB")
     figures = f"{ours['seconds']:.1f}", f"{step:.3f}", f"{ours['seconds'] / step:.0f}"

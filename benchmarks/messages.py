@@ -26,20 +26,26 @@ def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[st
         return reduce(self, shares, *op)
 
     Nodes.reduce = counted
-    event, before = PETSc.Log.Event("steps"), simulation.summary["iterations"]
-    exchanges = PETSc.Log.Event("VecScatterBegin")
-    earlier = exchanges.getPerfInfo()["count"]
+    event = PETSc.Log.Event("steps")
+
+    def tally() -> dict[str, float]:
+        calls = {
+            name: PETSc.Log.Event(name).getPerfInfo()["count"]
+            for name in ("VecScatterBegin", "VecMDot", "VecNorm")
+        }
+        return {
+            "iterations": simulation.summary["iterations"],
+            "reductions": len(sizes) + calls["VecMDot"] + calls["VecNorm"],
+            "exchanges": calls["VecScatterBegin"],
+            "messages": event.getPerfInfo()["numMessages"],
+            "kB": event.getPerfInfo()["messageLength"] / 1e3,
+        }
+
+    before = tally()
     with event:
         for _ in range(STEPS):
             simulation.step()
-    info = event.getPerfInfo()
-    totals = {
-        "iterations": simulation.summary["iterations"] - before,
-        "reductions": len(sizes) + info["numReductions"],
-        "exchanges": exchanges.getPerfInfo()["count"] - earlier,
-        "messages": info["numMessages"],
-        "kB": info["messageLength"] / 1e3,
-    }
+    totals = {name: total - before[name] for name, total in tally().items()}
     each = {name: total / STEPS for name, total in totals.items()}
     return each | {"nodes": simulation.summary["dofs"], "largest": max(sizes)}
 

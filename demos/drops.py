@@ -12,7 +12,8 @@ parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("--end", type=float, default=10.0, help="the end time (the paper's is 100)")
 parser.add_argument("--dt", type=float, help="a fixed step; without it the step adapts")
 parser.add_argument("--scheme", default="2R", help="2R, 1A, 1B, 2A, 2B, sav or semi-implicit")
-parser.add_argument("--cells", type=int, default=128, help="cells of degree 4 along each side")
+parser.add_argument("--cells", type=int, default=128, help="cells along each side")
+parser.add_argument("--degree", type=int, default=4, help="the degree of the elements")
 parser.add_argument("--out", default="results/drops", help="the folder to write")
 parser.add_argument("--resume", action="store_true", help="continue the run in that folder")
 parser.add_argument("--overwrite", action="store_true", help="replace the run in that folder")
@@ -26,7 +27,7 @@ try:
     output = fg.Output(args.out, times=times, resume=args.resume, overwrite=args.overwrite)
     square = fg.rectangle(size=(4, 4), cells=(args.cells, args.cells))
     scheme = fg.Scheme(args.scheme, c0=1)
-    simulation = fg.Simulation(square, model, drops, degree=4, scheme=scheme, dt=args.dt)
+    simulation = fg.Simulation(square, model, drops, degree=args.degree, scheme=scheme, dt=args.dt)
     sys.exit(simulation.run(args.end, output) == "interrupted")
 except (fg.InputError, fg.SimulationError) as error:
     from mpi4py import MPI

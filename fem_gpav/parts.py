@@ -77,16 +77,16 @@ class Parts:
         self.yardstick = Yardstick(equation, fields)
 
         family, self.order = _SCHEMES[scheme.name]
+        found = scheme.stabiliser is True
+        self.stabiliser = equation.stabiliser if found else float(scheme.stabiliser or 0)
         self.controller: FixedSteps | AdaptiveSteps
         if isinstance(dt, Adaptive):
             relaxed = bool(scheme.relaxation)
             self.controller = AdaptiveSteps(
-                dt, self.order, equation, self.yardstick, relaxed, advisor.once
+                dt, self.order, equation, self.yardstick, relaxed, self.stabiliser, advisor.once
             )
         else:
             self.controller = FixedSteps(dt, self.order)
-        found = scheme.stabiliser is True
-        self.stabiliser = equation.stabiliser if found else float(scheme.stabiliser or 0)
         self.system = StepSystem(
             equation, self.stabiliser, self.controller.unit, choices.solver, choices.adaptive
         )

@@ -1,5 +1,6 @@
 """Spaces, forms and assembly on each supported DOLFINx version."""
 
+import logging
 from contextlib import ExitStack
 from importlib import import_module
 from typing import Any
@@ -55,7 +56,7 @@ def facet_measure(mesh: Any, facets: np.ndarray) -> Any:
 def compile_form(comm: MPI.Comm, form: Any) -> Any:
     """Compile a UFL form. Collective.
 
-    FFCx marks a compilation in progress with a file, and waits for ever longer on the mark of one
+    FFCx marks a compilation in progress with a file, and times out waiting on the mark of one
     that was killed. A lock that dies with its process tells which marks are stale.
     """
     with ExitStack() as held:
@@ -66,6 +67,9 @@ def compile_form(comm: MPI.Comm, form: Any) -> Any:
                 for name in names:
                     if name.endswith(".c") and f"{name}.cached" not in names:
                         (folder / name).unlink()
+        if _OLD:  # its compiler's every command would be logged to the terminal
+            held.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.INFO)
         options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0"]}
         return fem.form(form, **{"jit_params" if _OLD else "jit_options": options})
 

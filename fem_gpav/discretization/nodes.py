@@ -41,7 +41,7 @@ class Nodes:
         if periodic:
             self._settle_seams(geometry)
 
-    def sum(self, *shares: float) -> list[float]:
+    def sum(self, *shares: Any) -> list[float]:
         """Return the sum of each share over the ranks, in one reduction."""
         return self.reduce(np.array(shares, dtype=float)).tolist()
 

@@ -125,7 +125,7 @@ def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float,
         tilt = float(np.diff(bulk(phi=wells))[0] / (wells[1] - wells[0]))
         sides = (inner[0] - reach, inner[1] + reach)
         found = np.array([_lowest(bulk - tilt * PHI, slope - tilt, side) for side in sides])
-        settled = np.abs(found - wells).max() < 1e-14 * np.abs(found).max()
+        settled = np.abs(found - wells).max() < 1e-8 * (found[1] - found[0])  # so now exact
         wells = found
         if settled or not np.isfinite(wells).all():
             break

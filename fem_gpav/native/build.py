@@ -55,9 +55,15 @@ def record(fields: Sequence[Any]) -> np.ndarray:
 
 
 def _argument(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, float):
+        return ctypes.c_double(value)
+    if not isinstance(value, np.ndarray):
+        return ctypes.c_long(value)
+    try:
+        return ctypes.byref(ctypes.c_char.from_buffer(value))  # far quicker than `value.ctypes`
+    except (TypeError, ValueError):  # read-only, or empty
+        assert value.flags.c_contiguous
         return ctypes.c_void_p(value.ctypes.data)
-    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_long(value)
 
 
 @cache

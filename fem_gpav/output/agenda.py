@@ -31,7 +31,7 @@ class Agenda:
     def __init__(self, record: Record, frames: Schedule | None, observers: Sequence[Observer]):
         self._record, self._observers = record, observers
         self._schedules = [frames or Schedule((), None, None), *(o._schedule for o in observers)]
-        self._counting = [observer for observer in observers if observer._steps]
+        self._counting = [(o._function, o._steps) for o in observers if o._steps]
         integrator, time = record.integrator, record.time
         self.at_end = same_time(time, record.end) or (
             not record.ahead and integrator.reached(record.end)
@@ -53,7 +53,7 @@ class Agenda:
                 self._plan([record.time] * len(self._schedules))
         if not integrator.reached(self._target):
             self.frame_due = False
-            self.calls = [o._function for o in self._counting if integrator.steps % o._steps == 0]
+            self.calls = [call for call, steps in self._counting if integrator.steps % steps == 0]
             return integrator.report(), False
 
         ahead, target = integrator.passed(self._target), self._target

@@ -104,6 +104,8 @@ class Signals:
         if threading.current_thread() is threading.main_thread():
             for number in self._numbers:
                 self._previous[number] = signal.signal(number, self._note)
+            # As Python has it by default. PETSc would abort the run when a reader of its log quits.
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -22,6 +22,7 @@ from fem_gpav.solvers.inverse import SolveError
 _REJECT = 2.0
 _CLIMB = 0.2
 _MOST_ATTEMPTS = 40
+_DRIFT = 4e-3  # the change of ξ in one step that counts as an error of 1
 
 
 class AdaptiveSteps:
@@ -40,10 +41,13 @@ class AdaptiveSteps:
         equation: Equation,
         yardstick: Yardstick,
         relaxed: bool,
+        stabiliser: float,
         warn: Callable[[str, str], None],
     ) -> None:
         self._settings, self._order, self._yardstick, self._warn = settings, order, yardstick, warn
-        self._equation = equation
+        self._equation, self._relaxed = equation, relaxed
+        # A miss δ puts an error of S δ in μ, and a large S holds δ down while it does so.
+        self._allowed = settings.tolerance / max(1.0, stabiliser / equation.curvature)
         self.monotone = relaxed and not equation.model._driven
         self._dt_min, self._dt_max = settings.dt_min or 0.0, settings.dt_max or math.inf
         gamma = 1.5 if order == 2 else 1.0
@@ -72,7 +76,10 @@ class AdaptiveSteps:
             leap = tau > 4 * now.dt  # extrapolating so far would magnify round-off
             step = self._plan(before, now, 1 if leap else order, tau, limit)
             if step.time == now.time:
-                break
+                raise SimulationError(
+                    f"the step that is needed, {step.dt:g}, is lost in the round-off of t = "
+                    f"{now.time:g}. Start a new run from this state, at t = 0."
+                )
             level, error = self._attempt(stepper, step)
             rose = level is not None and self._rose(now, level, error)
             if level is not None and error <= _REJECT and not rose:
@@ -129,8 +136,12 @@ class AdaptiveSteps:
             return None, math.inf
         if not math.isfinite(level.energy + level.R):
             return None, math.inf
-        error = self._yardstick(level.fields, step.predicted.phi)
-        return level, error / self._settings.tolerance
+        error = self._yardstick(level.fields, step.predicted.phi) / self._allowed
+        if self._relaxed:  # the energy may change much even where φ is easy to predict
+            drift = abs(level.xi - step.now.R / stepper.rho(step.now.energy))
+            if drift > 1e-9:
+                error = max(error, drift / max(_DRIFT, self._settings.tolerance))
+        return level, error
 
     def _rose(self, now: Level, level: Level, error: float) -> bool:
         noise = 1e-14 * (abs(now.energy) + now.energy - self._equation.floor)
@@ -140,14 +151,10 @@ class AdaptiveSteps:
         """Choose the next rung after an accepted step."""
         assert self._rung is not None
         if step.order == 2:  # what the error would be once the steps are even
-            error *= (
-                2
-                * step.ratio
-                / (1 + step.ratio)
-                * (1.5 * self.unit * 2.0**self._rung / step.dt) ** 2
-            )
+            even = 1.5 * self.next_tau(step.now)
+            error *= 2 * even**2 / (step.dt * (step.dt + step.now.dt))
         elif step.before is step.now:  # with nothing to extrapolate from, it was the whole change
-            error *= error * self._settings.tolerance
+            error *= error * self._allowed
         self._calm = self._calm + 1 if error < _CLIMB else 0
         if error > 1:
             self._move(self._rung, -1)
@@ -174,7 +181,7 @@ class AdaptiveSteps:
         flux = -equation.diffusion(fields.phi)(fields.mu)
         rate = equation.discretization.solve_mass(flux if now.load is None else flux + now.load)
         change = self._yardstick(fields, fields.phi + self._natural * rate)
-        return self._natural * min(self._settings.tolerance / (change or 1e-300), 1.0)
+        return self._natural * min(self._allowed / (change or 1e-300), 1.0)
 
     def _rung_below(self, tau: float) -> int:
         return math.floor(math.log2(tau / self.unit) + 1e-9)

@@ -106,7 +106,8 @@ class Polynomial:
         nodes, root = self._space.nodes, np.sqrt(self._scale)
         q = noise_at((nodes.coordinates - nodes.bounds[0]) / self._space.length, 0)
         before = zero = np.zeros_like(q)
-        diagonal, beside = [], [math.sqrt(*nodes.sum(q @ q))]
+        diagonal: list[float] = []
+        beside = [math.sqrt(*nodes.sum(q @ q))]
         while len(diagonal) < 12 and (not diagonal or beside[-1] > 1e-8):
             q /= beside[-1]
             image = -root * self.residual(zero, root * q) - beside[-1] * before

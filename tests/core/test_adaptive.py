@@ -149,6 +149,21 @@ def test_a_sudden_source_forces_steps_to_be_redone():
     assert simulation.phi.x.array == pytest.approx(fine.phi.x.array, abs=1e-3)
 
 
+def test_a_large_stabiliser_does_not_hold_back_a_deep_quench():
+    model = fg.Model(mobility=1, gradient_coefficient=1e-3, potential=fg.FloryHuggins(9))
+    simulation = fg.Simulation(fg.interval(1, 60), model, "0.5 + 1e-5*cos(10*pi*x)", degree=3)
+    k2 = (10 * np.pi) ** 2
+    simulation.run(3 / (k2 * (14 - 1e-3 * k2)))
+    assert simulation.summary["case"]["time"]["stabiliser"] > 5000
+    assert np.log(np.ptp(simulation.phi.x.array) / 2e-5) == pytest.approx(3, rel=0.01)
+
+
+def test_xi_stays_near_one_where_only_the_energy_is_hard_to_predict():
+    simulation = fg.Simulation(fg.interval(1, 20), fg.Model(**UNIT, source=1), -1)
+    simulation.run(2)
+    assert simulation.history["xi"] == pytest.approx(1, abs=0.01)
+
+
 def test_bounds_on_the_step_hold():
     simulation = quarter_of_drops(dt=fg.Adaptive(dt_min=3e-3, dt_max=1e-2))
     with pytest.warns(fg.SimulationWarning, match="Lower dt_min"):

@@ -211,5 +211,5 @@ def test_a_flow_through_a_wall_is_warned_of_once_and_keeps_the_mass():
         model = fg.Model(**UNIT, velocity=["1 + t", 0])
         simulation = fg.Simulation(shape("triangle", 8), model, 0.9, dt=1e-3)
         simulation.run(0.01)
-    assert len(caught) == 1
+    assert [warning.category for warning in caught].count(fg.SimulationWarning) == 1
     assert np.ptp(simulation.history["mass"]) < 1e-13

@@ -166,3 +166,11 @@ def test_a_few_kills_resume_to_the_uninterrupted_result():
     options = ["--kills", 3, "--ranks", 1, "--end", 0.3, "--moments", "writing", "stepping"]
     done = python(ROOT / "benchmarks/kills.py", *options)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_run_outlives_the_reader_of_its_log(tmp_path):
+    script = f"from output.problems import *; waves(dt=1e-3).run(0.01, quiet({str(tmp_path)!r}))"
+    with start("-c", script) as process:
+        process.stdout.close()
+        process.wait(timeout=120)
+    assert summary(tmp_path)["status"] == "finished"
