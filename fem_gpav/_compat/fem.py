@@ -1,7 +1,9 @@
 """Spaces, forms and assembly on each supported DOLFINx version."""
 
 import logging
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -24,9 +26,11 @@ def lagrange_space(mesh: Any, degree: int, components: int | None = None) -> Any
     if not _OLD:
         shape = () if components is None else (components,)
         return fem.functionspace(mesh, ("Lagrange", degree, shape))
-    if components is None:
-        return fem.FunctionSpace(mesh, ("Lagrange", degree))
-    return fem.VectorFunctionSpace(mesh, ("Lagrange", degree), dim=components)
+    element = ufl.FiniteElement("Lagrange", mesh.ufl_cell(), degree)
+    if components is not None:
+        element = ufl.VectorElement(element, dim=components)
+    with _compiling(mesh.comm) as options:
+        return fem.FunctionSpace(mesh, element, **options)
 
 
 def cell_dofs(space: Any) -> np.ndarray:
@@ -54,16 +58,23 @@ def facet_measure(mesh: Any, facets: np.ndarray) -> Any:
 
 
 def compile_form(comm: MPI.Comm, form: Any) -> Any:
-    """Compile a UFL form. Collective.
+    """Compile a UFL form. Collective."""
+    with _compiling(comm) as options:
+        return fem.form(form, **options)
 
-    FFCx marks a compilation in progress with a file, and times out waiting on the mark of one
-    that was killed. A lock that dies with its process tells which marks are stale.
+
+@contextmanager
+def _compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that make FFCx use our cache, cleared of what a kill has left there.
+
+    FFCx marks a compilation in progress with a file, and times out waiting on the mark of one that
+    was killed. A lock that dies with its process tells which marks are stale.
     """
     with ExitStack() as held:
         with together(comm):
             folder = cache_folder("forms")
             if comm.rank == 0 and held.enter_context(exclusive(folder)):
-                names = {path.name for path in folder.iterdir()}
+                names = set(os.listdir(folder))
                 for name in names:
                     if name.endswith(".c") and f"{name}.cached" not in names:
                         (folder / name).unlink()
@@ -71,7 +82,7 @@ def compile_form(comm: MPI.Comm, form: Any) -> Any:
             held.callback(logging.disable, logging.root.manager.disable)
             logging.disable(logging.INFO)
         options = {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0"]}
-        return fem.form(form, **{"jit_params" if _OLD else "jit_options": options})
+        yield {"jit_params" if _OLD else "jit_options": options}
 
 
 def assemble_matrix(form: Any) -> Any:

@@ -136,7 +136,9 @@ class AdaptiveSteps:
             return None, math.inf
         if not math.isfinite(level.energy + level.R):
             return None, math.inf
-        error = self._yardstick(level.fields, step.predicted.phi) / self._allowed
+        error = self._yardstick(level.fields, step.predicted.phi, self._allowed)
+        if error < _CLIMB and self._yardstick.same(level.fields.phi, step.now.fields.phi):
+            return level, 0.0
         if self._relaxed:  # the energy may change much even where φ is easy to predict
             drift = abs(level.xi - step.now.R / stepper.rho(step.now.energy))
             if drift > 1e-9:

@@ -8,7 +8,9 @@ from fem_gpav.discretization import Equation, Fields
 from fem_gpav.expression import derivative
 from fem_gpav.model.phases import bulk_energy
 
-_ROUND_OFF = 1e-12  # a change this small, relative to the distance between the wells, is none
+# Changes in φ of these sizes, relative to the distance between the wells, are lost in round-off,
+# and the least that can be asked of a step.
+_NOISE, _LEAST_ALLOWANCE = 1e-12, 1e-11
 
 
 class Yardstick:
@@ -36,12 +38,16 @@ class Yardstick:
             1e-2 * math.sqrt(self._weight * max(square, 0)) if stable else 0.0,
         )
 
-    def __call__(self, fields: Fields, other: np.ndarray) -> float:
-        """Return the size of the difference between φ of `fields` and the nodal array `other`."""
+    def __call__(self, fields: Fields, other: np.ndarray, allowed: float = 1.0) -> float:
+        """Return how far φ of `fields` is from the nodal array `other`, in units of `allowed`."""
         equation = self._equation
         change, square = equation.total(
             self._space.mean_square(fields.phi, other), equation.gradient_square(fields)
         )
-        if change < (_ROUND_OFF * equation.phases.gap) ** 2:
-            return 0.0
-        return math.sqrt(change / max(self._weight * square, self.floor**2))
+        scale = math.sqrt(max(self._weight * square, self.floor**2))
+        return math.sqrt(change) / max(allowed * scale, _LEAST_ALLOWANCE * equation.phases.gap)
+
+    def same(self, phi: np.ndarray, other: np.ndarray) -> bool:
+        """Return whether two nodal arrays differ by no more than round-off."""
+        (change,) = self._equation.total(self._space.mean_square(phi, other))
+        return change < (_NOISE * self._equation.phases.gap) ** 2

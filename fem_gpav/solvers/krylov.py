@@ -1,5 +1,6 @@
 """GMRES, for the solves that one application of a cached inverse does not finish."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from fem_gpav.solvers.inverse import SolveError
 from fem_gpav.solvers.options import configure
 
 Operator = Callable[[np.ndarray], np.ndarray]
+_LARGE = 3e-3  # a larger correction is allowed no more error than one of this size
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -24,7 +26,7 @@ class Krylov:
     def __init__(
         self, nodes: Nodes, units: np.ndarray, tolerance: float, options: Mapping[str, Any]
     ) -> None:
-        self._shell = _Shell(units)
+        self._nodes, self._shell = nodes, _Shell(units)
         size = (2 * nodes.size, 2 * nodes.total)
         self._matrix = PETSc.Mat().createPython((size, size), self._shell, comm=nodes.comm)
         self._matrix.setUp()
@@ -33,13 +35,16 @@ class Krylov:
         self._krylov.setOperators(self._matrix)
         self._krylov.setTolerances(rtol=tolerance, atol=1e-15 * nodes.total**0.5, max_it=1000)
         configure(nodes.comm, self._krylov, {"ksp_type": "gmres", "pc_type": "none"}, options)
+        self._tolerance = self._krylov.getTolerances()[0]
 
     def solve(self, operator: Operator, rhs: np.ndarray) -> tuple[np.ndarray, int]:
         """Return the solution, and the iterations that it took. Collective."""
-        solution = np.zeros_like(rhs)
+        solution, rhs = np.zeros_like(rhs), rhs / self._shell.units
+        size = math.sqrt(*self._nodes.sum(np.vdot(rhs, rhs) / self._nodes.total))
+        self._krylov.setTolerances(rtol=self._tolerance / min(max(1.0, size / _LARGE), 100))
         self._shell.operator = operator
         try:
-            with placed(self._vectors, rhs / self._shell.units, solution):
+            with placed(self._vectors, rhs, solution):
                 self._krylov.solve(*self._vectors)
         finally:
             self._shell.operator = None

@@ -155,6 +155,7 @@ def test_a_large_stabiliser_does_not_hold_back_a_deep_quench():
     k2 = (10 * np.pi) ** 2
     simulation.run(3 / (k2 * (14 - 1e-3 * k2)))
     assert simulation.summary["case"]["time"]["stabiliser"] > 5000
+    assert simulation.summary["rejected"] < 10
     assert np.log(np.ptp(simulation.phi.x.array) / 2e-5) == pytest.approx(3, rel=0.01)
 
 

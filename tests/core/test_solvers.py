@@ -63,6 +63,7 @@ def test_methods_and_ranks_agree(plain, ranks):
     assert found["amg"] == pytest.approx(plain, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_eight_ranks_agree(plain):
     found = launch.call(final_energies, ["auto", "lu"], ELEMENTS[3:4], ranks=8)
     assert found["auto"] == pytest.approx(plain[6:8], rel=1e-7)
