@@ -36,8 +36,8 @@ class Stiffness:
         self.petsc = _shared_with_petsc(nodes, *self.blocks)
         own, (start, numbers, values) = self.blocks
         ghosts, columns = np.unique(numbers, return_inverse=True)
-        self._fields = [nodes.size, len(ghosts), *own, start, columns.astype(np.int32), values]
-        self.record = native.record(self._fields)
+        self._pattern = nodes.size, len(ghosts), own[:2], (start, columns.astype(np.int32))
+        self.record = self.record_with(own[2], values)
 
         self._ghosts = np.zeros((2, len(ghosts)))
         self._sender = self.petsc.createVecRight()
@@ -53,8 +53,13 @@ class Stiffness:
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Write the product with `x`, one nodal array or two rows of them, into `out`."""
         parts = np.atleast_2d(np.ascontiguousarray(x, float))
-        self.kernels.multiply(self.record, len(parts), parts, self.ghosts(parts), out)
+        self.kernels.multiply(self.record, 0, len(parts), parts, self.ghosts(parts), out)
         return out
+
+    def record_with(self, own: np.ndarray, foreign: np.ndarray) -> np.ndarray:
+        """Return the `Matrix` of matrices.c that has K's pattern, and these values."""
+        size, ghosts, own_pattern, foreign_pattern = self._pattern
+        return native.record([size, ghosts, *own_pattern, own, *foreign_pattern, foreign])
 
     def ghosts(self, parts: np.ndarray) -> np.ndarray:
         """Return the other ranks' values that a product with these rows needs."""
@@ -84,12 +89,15 @@ class ConsistentMass:
         self.entries = tuple(v for _, _, v in _split(assembled, np.zeros(nodes.size), nodes.first))
         own, foreign = ((*k[:2], m) for k, m in zip(stiffness.blocks, self.entries, strict=True))
         self.petsc = _shared_with_petsc(nodes, own, foreign)
-        self._vectors = self.petsc.createVecs()
+        self._stiffness, self._record = stiffness, stiffness.record_with(*self.entries)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        product = np.empty(len(x))
-        with placed(self._vectors, np.ascontiguousarray(x, float), product):
-            self.petsc.mult(*self._vectors)
+        """Return the product with one nodal array, or with two rows of them."""
+        parts, product = np.atleast_2d(np.ascontiguousarray(x, float)), np.empty(x.shape)
+        ghosts = self._stiffness.ghosts(parts)
+        self._stiffness.kernels.multiply(
+            self._record, self.sums, len(parts), parts, ghosts, product
+        )
         return product
 
     def rows(self) -> Rows:

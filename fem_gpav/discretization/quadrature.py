@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import basix
 import numpy as np
@@ -37,7 +38,7 @@ class Rule:
         values = self.geometry.element.tabulate(0, self.points)[0, :, :, 0]
         self._fields = [
             *self.nodes.cells.shape,
-            self.nodes.cells,
+            in_batches(self.nodes.cells, padding="edge"),
             len(self.points),
             len(self.mapped_at),
             np.ascontiguousarray(self.weights),
@@ -87,10 +88,11 @@ class Integrand:
         return self._kernels.cell_integral(self._rule.cells, local, self._numbers, load, weighted)
 
 
-def in_batches(per_cell: np.ndarray) -> np.ndarray:
-    """Return an array [cell, ...] as [batch, ..., lane], with zeros in the unused lanes."""
-    padded = np.zeros((-(-len(per_cell) // LANES) * LANES, *per_cell.shape[1:]))
-    padded[: len(per_cell)] = per_cell
+def in_batches(per_cell: np.ndarray, padding: Any = "constant") -> np.ndarray:
+    """Return an array [cell, ...] as [batch, ..., lane], by default with zeros in unused lanes."""
+    padded = np.pad(
+        per_cell, [(0, -len(per_cell) % LANES)] + [(0, 0)] * (per_cell.ndim - 1), padding
+    )
     return np.ascontiguousarray(np.moveaxis(padded.reshape(-1, LANES, *per_cell.shape[1:]), 1, -1))
 
 

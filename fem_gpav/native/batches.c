@@ -8,6 +8,7 @@
 #define LANES 16
 #define LANE _Pragma("omp simd") for (int l = 0; l < LANES; l++)
 typedef double Batch[LANES];
+typedef double Quad __attribute__((vector_size(32), aligned(8))); /* keeps sums in registers */
 
 typedef struct {
     long rows;
@@ -17,42 +18,35 @@ typedef struct {
 
 typedef struct {
     long count, width; /* cells, and nodes of each */
-    const int *nodes;
+    const int *nodes;  /* as [batch][node][lane]; unused lanes repeat the last cell */
     long points, stride; /* quadrature points, and Jacobians stored for each cell: 1 or `points` */
     const double *rule;  /* the weight of each point */
     const double *scale; /* |det J|, as [batch][stride][lane], and 0 in unused lanes */
     Table values, values_t;
 } Cells;
 
-static inline long lanes_at(const Cells *cells, long first) {
-    return cells->count - first < LANES ? cells->count - first : LANES;
+static inline void gather(const Cells *cells, long first, const double *restrict x,
+                          Batch *restrict local) {
+    const int *nodes = cells->nodes + first * cells->width;
+    for (long i = 0; i < cells->width; i++, nodes += LANES) LANE local[i][l] = x[nodes[l]];
 }
 
-/* Unused lanes repeat the last cell, so that they hold values at which a formula is defined. */
-static inline void gather(const Cells *cells, long first, const double *x, Batch *local) {
-    const long used = lanes_at(cells, first), width = cells->width;
-    for (long l = 0; l < LANES; l++) {
-        const int *nodes = cells->nodes + (first + (l < used ? l : used - 1)) * width;
-        for (long i = 0; i < width; i++) local[i][l] = x[nodes[i]];
-    }
-}
-
-static inline void scatter(const Cells *cells, long first, Batch *local, double *y) {
-    const long used = lanes_at(cells, first), width = cells->width;
-    for (long l = 0; l < used; l++) {
-        const int *nodes = cells->nodes + (first + l) * width;
-        for (long i = 0; i < width; i++) y[nodes[i]] += local[i][l];
-    }
+static inline void scatter(const Cells *cells, long first, Batch *restrict local,
+                           double *restrict y) {
+    const int *nodes = cells->nodes + first * cells->width;
+    for (long i = 0; i < cells->width; i++, nodes += LANES)
+#pragma GCC unroll 16
+        for (int l = 0; l < LANES; l++) y[nodes[l]] += local[i][l];
 }
 
 static inline void multiply(const Table *table, Batch *restrict in, Batch *restrict out) {
     for (long row = 0; row < table->rows; row++) {
-        Batch sum = {0};
+        Quad sum[LANES / 4] = {0};
         for (int k = table->start[row]; k < table->start[row + 1]; k++) {
-            const double value = table->value[k], *x = in[table->column[k]];
-            LANE sum[l] += value * x[l];
+            const Quad *x = (const Quad *)in[table->column[k]];
+            for (int part = 0; part < LANES / 4; part++) sum[part] += table->value[k] * x[part];
         }
-        LANE out[row][l] = sum[l];
+        for (int part = 0; part < LANES / 4; part++) ((Quad *)out[row])[part] = sum[part];
     }
 }
 

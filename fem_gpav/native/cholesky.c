@@ -19,6 +19,7 @@ typedef double complex Scalar;
 
 #define AHEAD 64 /* how many blocks ahead to prefetch */
 typedef float Block __attribute__((vector_size(32), aligned(4)));
+typedef float Half __attribute__((vector_size(16), aligned(4), may_alias));
 
 typedef struct {
     long n, panels, tallest;
@@ -174,15 +175,21 @@ double forward(const Structure *f, const Block *w, float *x) {
     return 0;
 }
 
-static inline float total(Block v) {
-    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+/* out[p] = the sum of the 8 entries of v[p]. */
+static inline void totals(const Block *v, float *out) {
+    const Half *h = (const Half *)v;
+    const Half a = h[0] + h[1], b = h[2 * PARTS - 2] + h[2 * PARTS - 1];
+    const Half pairs = (Half){a[0], b[0], a[1], b[1]} + (Half){a[2], b[2], a[3], b[3]};
+    for (int p = 0; p < PARTS; p++) out[p] = pairs[p] + pairs[p + 2];
 }
 
 /* x = L^-T x, given the solution in the kept entries. It reads the factor strictly backwards. */
 double backward(const Structure *f, const Block *w, float *x) {
     float t[PARTS][f->tallest + 8];
-    Block(*sum)[PARTS] = calloc(f->tallest + 1, sizeof *sum);
+    const long bytes = (f->tallest + 1) * 2 * sizeof(Block);
+    Block(*sum)[PARTS] = aligned_alloc(64, bytes);
     if (!sum) return 1;
+    memset(sum, 0, bytes);
     FLUSH_BEGIN;
     w += f->offset[f->panels] * PARTS;
     for (long s = f->panels - 1; s >= 0; s--) {
@@ -210,9 +217,10 @@ double backward(const Structure *f, const Block *w, float *x) {
 #endif
             }
         }
-        for (long j = 0; j < k; j++)
-            for (int p = 0; p < PARTS; p++)
-                own[PARTS * j + p] = total(sum[j][p]), sum[j][p] = (Block){0};
+        for (long j = 0; j < k; j++) {
+            totals(sum[j], own + PARTS * j);
+            for (int p = 0; p < PARTS; p++) sum[j][p] = (Block){0};
+        }
     }
     FLUSH_END;
     free(sum);

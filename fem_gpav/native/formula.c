@@ -25,7 +25,7 @@ double nodal_load(long n, const double *w, const double *x, const double *restri
 double cell_integral(const Cells *cells, const double *x, const double *restrict p, double *load,
                      Batch *weighted) {
     Batch local[cells->width], scratch[cells->points];
-    long double total = 0;
+    Batch total = {0}, lost = {0};
     for (long first = 0; first < cells->count; first += LANES) {
         Batch *at = weighted ? weighted + first / LANES * cells->points : scratch, sum = {0};
         gather(cells, first, x, local);
@@ -35,13 +35,15 @@ double cell_integral(const Cells *cells, const double *x, const double *restrict
             const double weight = cells->rule[q];
             LANE sum[l] += at[q][l] = weight * scale[l] * formula(at[q][l], p);
         }
-        double part = 0;
-        for (int l = 0; l < LANES; l++) part += sum[l];
-        total += part;
+        LANE { /* Kahan's sum */
+            const double term = sum[l] - lost[l], next = total[l] + term;
+            lost[l] = (next - total[l]) - term, total[l] = next;
+        }
         if (load) {
             multiply(&cells->values_t, at, local);
             scatter(cells, first, local, load);
         }
     }
-    return total;
+    for (int l = 1; l < LANES; l++) total[0] += total[l];
+    return total[0];
 }

@@ -13,31 +13,43 @@ typedef struct {
     Block own, foreign; /* the columns of this rank's nodes, and those of other ranks' */
 } Matrix;
 
-static inline void add_row(const Block *block, long i, int parts, const double *x, long stride,
-                           const double *here, double *sum) {
-    for (int k = block->start[i]; k < block->start[i + 1]; k++)
-        for (int p = 0; p < parts; p++)
-            sum[p] += block->value[k] * (x[p * stride + block->column[k]] - here[p]);
+typedef double Pair __attribute__((vector_size(16)));
+
+/* Row i of a block times the differences from `here`, in one vector or in two `stride` apart. */
+static inline Pair block_row(const Block *block, long i, int parts, const double *x, long stride,
+                             Pair here) {
+    Pair sum = {0, 0};
+    for (int k = block->start[i]; k < block->start[i + 1]; k++) {
+        const double *there = x + block->column[k];
+        sum += block->value[k] * ((Pair){there[0], parts == 2 ? there[stride] : 0} - here);
+    }
+    return sum;
 }
 
-/* Sets here[p] to x[p][i], and sum[p] to (K x[p])[i]. */
-static inline void row(const Matrix *k, long i, int parts, const double *x, const double *ghosts,
-                       double *here, double *sum) {
-    for (int p = 0; p < parts; p++) here[p] = x[p * k->n + i], sum[p] = 0;
-    add_row(&k->own, i, parts, x, k->n, here, sum);
-    if (k->ghosts) add_row(&k->foreign, i, parts, ghosts, k->ghosts, here, sum);
+/* Sets `here` to x[.][i], and returns (K x[.])[i]. */
+static inline Pair row(const Matrix *k, long i, int parts, const double *x, const double *ghosts,
+                       Pair *here) {
+    *here = (Pair){x[i], parts == 2 ? x[k->n + i] : 0};
+    Pair sum = block_row(&k->own, i, parts, x, k->n, *here);
+    if (__builtin_expect(k->foreign.start[i] != k->foreign.start[i + 1], 0))
+        sum += block_row(&k->foreign, i, parts, ghosts, k->ghosts, *here);
+    return sum;
 }
 
-/* y = K x, for `parts` rows of each. */
-double multiply(const Matrix *matrix, long parts, const double *x, const double *ghosts,
-                double *restrict y) {
+/* y = K x, for `parts` rows of each. Any other matrix will do, given its row `sums`. */
+double multiply(const Matrix *matrix, const double *sums, long parts, const double *x,
+                const double *ghosts, double *restrict y) {
     const Matrix k = *matrix;
-    double here[2], sum[2];
+    Pair here;
     if (parts == 1)
-        for (long i = 0; i < k.n; i++) row(&k, i, 1, x, ghosts, here, sum), y[i] = sum[0];
-    else
         for (long i = 0; i < k.n; i++)
-            row(&k, i, 2, x, ghosts, here, sum), y[i] = sum[0], y[k.n + i] = sum[1];
+            y[i] = row(&k, i, 1, x, ghosts, &here)[0] + (sums ? sums[i] * x[i] : 0);
+    else
+        for (long i = 0; i < k.n; i++) {
+            Pair sum = row(&k, i, 2, x, ghosts, &here);
+            if (sums) sum += sums[i] * here;
+            y[i] = sum[0], y[k.n + i] = sum[1];
+        }
     return 0;
 }
 
@@ -51,16 +63,16 @@ double sweep(const Matrix *matrix, long parts, const double *x, const double *gh
              double *restrict previous) {
     const Matrix k = *matrix;
     const long n = k.n;
-    double here[2], sum[2];
+    Pair here;
     if (parts == 1)
         for (long i = 0; i < n; i++) {
-            row(&k, i, 1, x, ghosts, here, sum);
+            const Pair sum = row(&k, i, 1, x, ghosts, &here);
             previous[i] = here[0] + c[0] * (here[0] - previous[i]) + c[2] * (b[i] - here[0]) -
                           c[4] * w[i] * sum[0];
         }
     else
         for (long i = 0; i < n; i++) {
-            row(&k, i, 2, x, ghosts, here, sum);
+            const Pair sum = row(&k, i, 2, x, ghosts, &here);
             const double re[3] = {here[0] - previous[i], b[i] - here[0], -w[i] * sum[0]};
             const double im[3] = {here[1] - previous[n + i], b[n + i] - here[1], -w[i] * sum[1]};
             for (int t = 0; t < 3; t++) {

@@ -80,21 +80,20 @@ class StepSystem:
         conducting = min(tau, self._longest)
 
         # Solving for the change from a good guess leaves few digits to find.
-        residual = np.empty((2, len(base)))
-        r, g = residual
-        lacking = base - guess.phi
+        offsets = np.empty((2, len(base)))
+        lacking, excess = offsets
+        np.subtract(base, guess.phi, out=lacking)
+        combine(equation.lambda_, guess.phi, -1, guess.mu, out=excess)
+        if self._stabiliser and guess is not bar:
+            combine(1, excess, self._stabiliser, guess.phi - bar.phi, out=excess)
+        r, g = residual = mass @ offsets
         if equation.constant_mobility:
-            combine(1, mass @ lacking, -conducting * equation.mobility, guess.k_mu, out=r)
+            combine(1, r, -conducting * equation.mobility, guess.k_mu, out=r)
         else:
-            combine(1, mass @ lacking, -conducting, diffusion(guess.mu), out=r)
+            combine(1, r, -conducting, diffusion(guess.mu), out=r)
         if load is not None:
             combine(1, r, tau, load, out=r)
-        excess = (
-            combine(1, guess.mu, -equation.lambda_, guess.phi) if equation.lambda_ else guess.mu
-        )
-        if self._stabiliser and guess is not bar:
-            excess = combine(1, excess, -self._stabiliser, guess.phi - bar.phi)
-        combine(equation.beta, guess.k_phi, -1, mass @ excess, out=g)
+        combine(1, g, equation.beta, guess.k_phi, out=g)
         g += force
 
         change = self._change(conducting, diffusion, residual)
@@ -140,10 +139,14 @@ class StepSystem:
 
     def _multiply(self, tau: float, diffusion: Operator, x: np.ndarray) -> np.ndarray:
         space, combine, (phi, mu) = self._space, self._combine, x
-        product = np.empty_like(x)
-        combine(1, space.mass @ phi, tau, diffusion(mu), out=product[0])
-        excess = space.mass @ combine(1, mu, -self._c, phi)
-        combine(1, excess, -self._equation.beta, space.stiffness @ phi, out=product[1])
+        r, g = product = space.mass @ np.array([phi, combine(1, mu, -self._c, phi)])
+        if self._equation.constant_mobility:
+            k_phi, flux = space.stiffness @ x
+            tau *= self._equation.mobility
+        else:
+            k_phi, flux = space.stiffness @ phi, diffusion(mu)
+        combine(1, r, tau, flux, out=r)
+        combine(1, g, -self._equation.beta, k_phi, out=g)
         return product
 
     def _conserve(
