@@ -6,18 +6,28 @@ typedef struct {
     Table gradients, gradients_t; /* rows are [point][tdim] */
 } Slopes;
 
-/* reference = J^-1 physical, or the transpose the other way. */
-static inline void map(const Slopes *slopes, long at, int transposed, Batch *restrict in,
-                       Batch *restrict out) {
-    const long tdim = slopes->tdim, gdim = slopes->gdim;
-    Batch *inverse = slopes->inverse + at * tdim * gdim;
-    for (long i = 0; i < (transposed ? gdim : tdim); i++) {
-        Batch sum = {0};
-        for (long j = 0; j < (transposed ? tdim : gdim); j++) {
-            const double *entry = inverse[transposed ? j * gdim + i : i * gdim + j];
-            LANE sum[l] += entry[l] * in[j][l];
+#define QUAD(batch) ((Quad *)(batch))[part]
+#define INLINE static inline __attribute__((always_inline))
+
+/* Turns the flux in `physical` into what multiplies the reference gradients: J^-1 physical. */
+INLINE void pull_back(long tdim, long gdim, Batch *inverse, int part, const Quad *physical,
+                      Batch *slope) {
+    for (long i = 0; i < tdim; i++) {
+        Quad sum = {0};
+        for (long j = 0; j < gdim; j++) sum += QUAD(inverse[i * gdim + j]) * physical[j];
+        QUAD(slope[i]) = sum;
+    }
+}
+
+/* slope = weight J^-1 J^-T slope. */
+INLINE void conduct(long tdim, long gdim, Batch *inverse, const double *weight, Batch *slope) {
+    for (int part = 0; part < LANES / 4; part++) {
+        Quad flux[3] = {0};
+        for (long j = 0; j < gdim; j++) {
+            for (long i = 0; i < tdim; i++) flux[j] += QUAD(inverse[i * gdim + j]) * QUAD(slope[i]);
+            flux[j] *= QUAD(weight);
         }
-        LANE out[i][l] = sum[l];
+        pull_back(tdim, gdim, inverse, part, flux, slope);
     }
 }
 
@@ -25,16 +35,20 @@ static inline void map(const Slopes *slopes, long at, int transposed, Batch *res
  * points. Affine cells of degree 1 have one gradient each, and need only one point. */
 double diffuse(const Cells *cells, const Slopes *slopes, long points, Batch *weighted,
                const double *x, double *y) {
-    Batch local[cells->width], slope[points * slopes->tdim], flux[3];
+    const long tdim = slopes->tdim, gdim = slopes->gdim;
+    Batch local[cells->width], slope[points * tdim];
     for (long first = 0; first < cells->count; first += LANES) {
         gather(cells, first, x, local);
         multiply(&slopes->gradients, local, slope);
         for (long q = 0; q < points; q++) {
-            const long at = geometry_at(cells, first, q);
+            Batch *inverse = slopes->inverse + geometry_at(cells, first, q) * tdim * gdim;
             const double *weight = weighted[first / LANES * points + q];
-            map(slopes, at, 1, slope + q * slopes->tdim, flux);
-            for (long d = 0; d < slopes->gdim; d++) LANE flux[d][l] *= weight[l];
-            map(slopes, at, 0, flux, slope + q * slopes->tdim);
+            if (tdim == 2 && gdim == 2) /* with known dimensions the loops unroll */
+                conduct(2, 2, inverse, weight, slope + q * 2);
+            else if (tdim == 3)
+                conduct(3, 3, inverse, weight, slope + q * 3);
+            else
+                conduct(tdim, gdim, inverse, weight, slope + q * tdim);
         }
         multiply(&slopes->gradients_t, slope, local);
         scatter(cells, first, local, y);
@@ -45,21 +59,24 @@ double diffuse(const Cells *cells, const Slopes *slopes, long points, Batch *wei
 /* y += (u x, grad v), where `velocity` holds the n nodal values of each component in turn. */
 double advect(const Cells *cells, const Slopes *slopes, long n, const double *velocity,
               const double *x, double *y) {
-    const long points = cells->points;
-    Batch local[cells->width], carried[points], u[3][points], slope[points * slopes->tdim], flux[3];
+    const long points = cells->points, tdim = slopes->tdim, gdim = slopes->gdim;
+    Batch local[cells->width], carried[points], u[3][points], slope[points * tdim];
     for (long first = 0; first < cells->count; first += LANES) {
         gather(cells, first, x, local);
         multiply(&cells->values, local, carried);
-        for (long d = 0; d < slopes->gdim; d++) {
+        for (long d = 0; d < gdim; d++) {
             gather(cells, first, velocity + d * n, local);
             multiply(&cells->values, local, u[d]);
         }
         for (long q = 0; q < points; q++) {
             const long at = geometry_at(cells, first, q);
-            const double *scale = cells->scale + at * LANES, weight = cells->rule[q];
-            for (long d = 0; d < slopes->gdim; d++)
-                LANE flux[d][l] = weight * scale[l] * carried[q][l] * u[d][q][l];
-            map(slopes, at, 0, flux, slope + q * slopes->tdim);
+            for (int part = 0; part < LANES / 4; part++) {
+                const Quad weight = cells->rule[q] * QUAD(cells->scale + at * LANES);
+                Quad flux[3];
+                for (long d = 0; d < gdim; d++) flux[d] = weight * QUAD(carried[q]) * QUAD(u[d][q]);
+                pull_back(tdim, gdim, slopes->inverse + at * tdim * gdim, part, flux,
+                          slope + q * tdim);
+            }
         }
         multiply(&slopes->gradients_t, slope, local);
         scatter(cells, first, local, y);

@@ -6,6 +6,7 @@ from math import pi, radians, sqrt
 import launch
 import numpy as np
 import pytest
+import ufl
 from cases import UNIT, shape
 from dolfinx import fem
 from manufactured import at, cos, d, l2_error, log, orders, sin, source, t, x, y
@@ -14,6 +15,9 @@ from sessile import settled_angle
 
 import fem_gpav as fg
 from fem_gpav._compat.fem import lagrange_space
+from fem_gpav.discretization import Discretization
+from fem_gpav.discretization.fluxes import Fluxes
+from fem_gpav.expression import parse
 
 FEATURES = ["wetting", "flory-huggins", "mobility", "flow"]
 
@@ -214,3 +218,18 @@ def test_a_flow_through_a_wall_is_warned_of_once_and_keeps_the_mass():
         simulation.run(0.01)
     assert [warning.category for warning in caught].count(fg.SimulationWarning) == 1
     assert np.ptp(simulation.history["mass"]) < 1e-13
+
+
+@pytest.mark.parametrize("name", ["sphere", "block_with_bore"])
+def test_the_flux_kernels_match_assembled_forms_on_curved_cells(name):
+    space = Discretization(fg.read_mesh(launch.ROOT / "meshes" / f"{name}.msh"), 2, "exact")
+    points, fluxes = space.nodes.coordinates, Fluxes(space.rule)
+    phi, mu = np.sin(points @ [1, 2, 3]), np.cos(points @ [3, 1, 2])
+    carried, potential = space.function(phi, "phi"), space.function(mu, "mu")
+    grad_v, dx = ufl.grad(ufl.TestFunction(space.space)), ufl.dx(degree=space.forms.degree)
+
+    mobility = space.integrand(parse("2 + phi", ["phi"])).weighted(phi)
+    expected = space.assemble_vector((2 + carried) * ufl.dot(ufl.grad(potential), grad_v) * dx)
+    assert fluxes.diffuse(fluxes.conductances(mobility), mu) == pytest.approx(expected, abs=1e-7)
+    expected = space.assemble_vector(carried * potential * (grad_v[0] - 2 * grad_v[2]) * dx)
+    assert fluxes.advect(np.outer([1, 0, -2], mu), phi) == pytest.approx(expected, abs=1e-7)
