@@ -34,7 +34,7 @@ def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) ->
 
 def steps(cell: str, degree: int, cells: int, solver: str, count: int) -> dict[str, Any]:
     simulation = simulate(cell, degree, cells, cells * degree / 128, dt=1e-2, solver=solver)
-    result = {"ms": milliseconds(simulation.step, count, skip=1)}
+    result = {"ms": milliseconds(simulation.step, count)}
     drift = abs(simulation.history["mass"] - simulation.history["mass"][0]).max()
     summary = simulation.summary
     return result | {
@@ -48,7 +48,10 @@ def steps(cell: str, degree: int, cells: int, solver: str, count: int) -> dict[s
 def by_size() -> None:
     header("cells", "nodes", "set-up, s", "step, ms", "MB", "mass drift", "growth: time, memory")
     for cell, degree, *sizes in LARGE:
-        small, large = (side(steps, cell, degree, cells, "auto", 4) for cells in sizes)
+        small, large = (
+            side(steps, cell, degree, cells, "auto", 6 if "hedron" in cell else 16)
+            for cells in sizes
+        )
         tenfold = 10 * small["nodes"] / large["nodes"]
         growth = ", ".join(f"{tenfold * large[key] / small[key]:.1f}" for key in ("ms", "MB"))
         for result, last in ((small, ""), (large, growth)):

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from statistics import median
+from statistics import quantiles
 from typing import Any
 
 
@@ -25,13 +25,16 @@ def side(
 
 
 def milliseconds(step: Callable[[], object], count: int, skip: int = 2) -> float:
-    """Take `count` steps, and return the median time of all but the first `skip`."""
+    """Take `count` steps, and return the lower quartile of the times of all but the first `skip`.
+
+    Other users of a shared machine only ever add time, so that is steadier than the median.
+    """
     times = []
     for _ in range(count):
         began = time.perf_counter()
         step()
         times.append(time.perf_counter() - began)
-    return 1e3 * median(times[skip:])
+    return 1e3 * quantiles(times[skip:], method="inclusive")[0]
 
 
 def header(*names: str) -> None:

@@ -92,13 +92,14 @@ class ConsistentMass:
         self._stiffness, self._record = stiffness, stiffness.record_with(*self.entries)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        """Return the product with one nodal array, or with two rows of them."""
-        parts, product = np.atleast_2d(np.ascontiguousarray(x, float)), np.empty(x.shape)
-        ghosts = self._stiffness.ghosts(parts)
-        self._stiffness.kernels.multiply(
-            self._record, self.sums, len(parts), parts, ghosts, product
-        )
-        return product
+        return self.apply(x, np.empty(x.shape))
+
+    def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write the product with `x`, one nodal array or two rows of them, into `out`."""
+        parts, stiffness = np.atleast_2d(np.ascontiguousarray(x, float)), self._stiffness
+        ghosts = stiffness.ghosts(parts)
+        stiffness.kernels.multiply(self._record, self.sums, len(parts), parts, ghosts, out)
+        return out
 
     def rows(self) -> Rows:
         """Return a copy of the owned rows, with global column numbers."""
@@ -120,6 +121,10 @@ class DiagonalMass:
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         return self.diagonal * x
+
+    def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write the product with `x` into `out`."""
+        return np.multiply(self.diagonal, x, out=out)
 
     def rows(self) -> Rows:
         """Return the owned rows, with global column numbers."""

@@ -51,6 +51,7 @@ class StepSystem:
         )
         self._store = Store(self._space, self.builder, self._units)
         self._pieces = Pieces(self._space)
+        self._scratch = np.empty((2, 2, self._space.nodes.size))  # fresh pages would be slow
         self.solves = self.iterations = 0
         if self._options:
             _ = self._krylov  # so that a bad option is refused before the run
@@ -80,13 +81,13 @@ class StepSystem:
         conducting = min(tau, self._longest)
 
         # Solving for the change from a good guess leaves few digits to find.
-        offsets = np.empty((2, len(base)))
+        offsets, residual = self._scratch
         lacking, excess = offsets
         np.subtract(base, guess.phi, out=lacking)
         combine(equation.lambda_, guess.phi, -1, guess.mu, out=excess)
         if self._stabiliser and guess is not bar:
             combine(1, excess, self._stabiliser, guess.phi - bar.phi, out=excess)
-        r, g = residual = mass @ offsets
+        r, g = mass.apply(offsets, residual)
         if equation.constant_mobility:
             combine(1, r, -conducting * equation.mobility, guess.k_mu, out=r)
         else:
