@@ -25,10 +25,10 @@ def experiment(cells: int, degree: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    from step import textbook
+    from step import both
 
     ours = side(experiment, *map(int, sys.argv[1:] or (128, 4)), ranks=2)
-    step = side(textbook, "P1", ranks=2)["ms"] / 1e3
+    step = side(both, "P1", ranks=2)["textbook"][0] / 1e3
     header("steps", "factorizations", "seconds", "textbook step, s", "in textbook steps", "MB")
     figures = f"{ours['seconds']:.1f}", f"{step:.3f}", f"{ours['seconds'] / step:.0f}"
     row([ours["steps"], ours["factorizations"], *figures, f"{ours['MB']:,.0f}"])

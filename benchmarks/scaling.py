@@ -9,7 +9,7 @@ import sys
 import time
 from typing import Any
 
-from sides import header, milliseconds, row, side
+from sides import header, in_turns, row, side
 
 # Cell, degree, and the cells along a side that give about 0.2 and 2 million nodes.
 LARGE = [
@@ -34,7 +34,7 @@ def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) ->
 
 def steps(cell: str, degree: int, cells: int, solver: str, count: int) -> dict[str, Any]:
     simulation = simulate(cell, degree, cells, cells * degree / 128, dt=1e-2, solver=solver)
-    result = {"ms": milliseconds(simulation.step, count)}
+    result = in_turns({"ms": simulation.step}, count)
     drift = abs(simulation.history["mass"] - simulation.history["mass"][0]).max()
     summary = simulation.summary
     return result | {

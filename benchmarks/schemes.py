@@ -7,7 +7,10 @@ Each takes 50 steps of 1e-3 on the 361 drops, on 128 × 128 Q4 cells and one ran
 
 from typing import Any
 
-from sides import header, milliseconds, row, side
+from problems import PAPER, SPECTRAL, drops, square
+from sides import header, in_turns, row
+
+import fem_gpav as fg
 
 PHYSICS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -19,36 +22,39 @@ PHYSICS: dict[str, dict[str, Any]] = {
 }
 
 
-def run(scheme: str, physics: str = "none", tolerance: float | None = None) -> dict[str, Any]:
-    from problems import PAPER, SPECTRAL, drops, square
-
-    import fem_gpav as fg
-
+def simulate(scheme: str = "2R", physics: str = "none", tolerance: float | None = None) -> Any:
     domain, degree = square("Q4")
     model, solver = fg.Model(**PAPER | PHYSICS[physics]), fg.Solver(tolerance=tolerance)
-    simulation = fg.Simulation(
+    return fg.Simulation(
         domain, model, drops(), degree=degree, scheme=scheme, dt=1e-3, solver=solver
     )
-    time = milliseconds(simulation.step, 50)
-    energy, summary = simulation.history["energy"][-1], simulation.summary
-    iterations = summary["iterations"] / summary["linear_solves"]
-    return {"ms": time, "energy": energy, "error": energy / SPECTRAL[0.05] - 1, "its": iterations}
+
+
+def by_scheme() -> None:
+    runs = {name: simulate(name) for name in ("1A", "1B", "2A", "2B", "2R", "sav", "semi-implicit")}
+    times = in_turns({name: run.step for name, run in runs.items()})
+    header("scheme", "step, ms", "against SAV", "against semi-implicit", "energy error at t = 0.05")
+    for name, run in runs.items():
+        ratios = (f"{times[name] / times[other]:.2f}" for other in ("sav", "semi-implicit"))
+        error = run.history["energy"][-1] / SPECTRAL[0.05] - 1
+        row([name, f"{times[name]:.1f}", *ratios, f"{error:+.3%}"])
+
+
+def by_physics() -> None:
+    runs = {name: simulate(physics=name) for name in PHYSICS}
+    times = in_turns({name: run.step for name, run in runs.items()})
+    header("physics", "step, ms", "against none", "iterations", "energy against a tighter solve")
+    for name, run in runs.items():
+        apart = ""
+        if "mobility" in PHYSICS[name]:
+            tighter = simulate(physics=name, tolerance=3e-4)
+            tighter.run(run.time)
+            apart = f"{abs(run.history['energy'][-1] / tighter.history['energy'][-1] - 1):.0e}"
+        iterations = run.summary["iterations"] / run.summary["linear_solves"]
+        ratio = times[name] / times["none"]
+        row([name, f"{times[name]:.1f}", f"{ratio:.1f}", f"{iterations:.1f}", apart])
 
 
 if __name__ == "__main__":
-    header("scheme", "step, ms", "against SAV", "against semi-implicit", "energy error at t = 0.05")
-    found = {
-        name: side(run, name) for name in ("1A", "1B", "2A", "2B", "2R", "sav", "semi-implicit")
-    }
-    for name, result in found.items():
-        ratios = (f"{result['ms'] / found[other]['ms']:.2f}" for other in ("sav", "semi-implicit"))
-        row([name, f"{result['ms']:.1f}", *ratios, f"{result['error']:+.3%}"])
-
-    header("physics", "step, ms", "against none", "iterations", "energy against a tighter solve")
-    for name in PHYSICS:
-        result = found["2R"] if name == "none" else side(run, "2R", name)
-        apart = ""
-        if "mobility" in PHYSICS[name]:
-            apart = f"{abs(result['energy'] / side(run, '2R', name, 3e-4)['energy'] - 1):.0e}"
-        ratio = result["ms"] / found["2R"]["ms"]
-        row([name, f"{result['ms']:.1f}", f"{ratio:.1f}", f"{result['its']:.1f}", apart])
+    by_scheme()
+    by_physics()

@@ -24,17 +24,20 @@ def side(
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def milliseconds(step: Callable[[], object], count: int, skip: int = 2) -> float:
-    """Take `count` steps, and return the lower quartile of the times of all but the first `skip`.
+def in_turns(sides: dict[str, Callable[[], object]], count: int = 50) -> dict[str, float]:
+    """Take `count` steps of each side, five at a time, and return the milliseconds of a step.
 
-    Other users of a shared machine only ever add time, so that is steadier than the median.
+    Taking turns gives every side the same share of a machine's slow spells. Those only ever add
+    time, so the figure is the lower quartile. The first two steps are left out.
     """
-    times = []
-    for _ in range(count):
-        began = time.perf_counter()
-        step()
-        times.append(time.perf_counter() - began)
-    return 1e3 * quantiles(times[skip:], method="inclusive")[0]
+    times: dict[str, list[float]] = {name: [] for name in sides}
+    for taken in range(0, count, 5):
+        for name, step in sides.items():
+            for _ in range(min(5, count - taken)):
+                began = time.perf_counter()
+                step()
+                times[name].append(1e3 * (time.perf_counter() - began))
+    return {name: quantiles(found[2:], method="inclusive")[0] for name, found in times.items()}
 
 
 def header(*names: str) -> None:
