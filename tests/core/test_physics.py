@@ -233,3 +233,28 @@ def test_the_flux_kernels_match_assembled_forms_on_curved_cells(name):
     assert fluxes.diffuse(fluxes.conductances(mobility), mu) == pytest.approx(expected, abs=1e-7)
     expected = space.assemble_vector(carried * potential * (grad_v[0] - 2 * grad_v[2]) * dx)
     assert fluxes.advect(np.outer([1, 0, -2], mu), phi) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("features", [*([feature] for feature in FEATURES), FEATURES], ids="+".join)
+def test_an_adaptive_run_with_each_feature_restarts_from_its_folder(features, tmp_path):
+    options = {
+        "wetting": {"contact_angles": {"bottom": 50}},
+        "flory-huggins": {"potential": fg.FloryHuggins(2.6)},
+        "mobility": {"mobility": "phi*(1 - phi)"},
+        "flow": {"velocity": ["sin(pi*x)*cos(pi*y)*cos(t)", "-cos(pi*x)*sin(pi*y)*cos(t)"]},
+    }
+    model = {"mobility": 0.2, "gradient_coefficient": 5e-3, "potential": "phi^2*(1 - phi)^2"}
+    for feature in features:
+        model |= options[feature]
+    whole, half = (
+        fg.Simulation(
+            shape("quadrilateral", 6), fg.Model(**model), "0.5 + 0.1*cos(2*pi*x)", degree=4
+        )
+        for _ in range(2)
+    )
+    whole.run(0.2)
+    half.run(0.1, fg.Output(tmp_path, pictures=False), progress=False)
+    loaded = fg.Simulation.load(tmp_path)
+    loaded.run(0.2)
+    assert loaded.steps == whole.steps
+    assert loaded.history["energy"][-1] == pytest.approx(whole.history["energy"][-1], rel=1e-9)
