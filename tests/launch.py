@@ -20,6 +20,9 @@ ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
 }
+# A container's small /dev/shm has no room for eight ranks, unless they use System V memory.
+if os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").total < 256e6:
+    ENVIRONMENT.setdefault("UCX_TLS", "self,sysv,tcp")
 
 
 def start(*arguments, ranks=1, cwd=None, env=None):
