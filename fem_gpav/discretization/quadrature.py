@@ -1,7 +1,6 @@
 """Integrals of a function of φ, by compiled kernels."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import basix
@@ -15,7 +14,7 @@ from fem_gpav.expression import Expression
 from fem_gpav.expression.c_code import c_function
 
 LANES = 16  # as in batches.c
-BATCHES = (Path(native.__file__).parent / "batches.c").read_text()
+BATCHES = native.source("batches")
 
 
 class Rule:

@@ -2,13 +2,18 @@
 
 import ctypes
 import hashlib
+import importlib.util
 import os
 import platform
+import re
 import shlex
 import subprocess
+import sys
+import sysconfig
 import tempfile
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
+from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
 from typing import Any
 
@@ -21,26 +26,33 @@ from fem_gpav.parallel import together
 
 _FLAGS = ["-O3", "-fPIC", "-shared", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
 _TUNING = ["-march=native", "-fcx-limited-range"]  # dropped where the compiler refuses them
+_WORD = "typedef union { double d; long l; void *p; } Word;\n"
+_KERNEL = re.compile(r"^double (\w+)\(([^)]*)\)", re.MULTILINE)
 
 
 class Library:
     """A loaded kernel file. Its functions take doubles, longs and arrays, and return a double.
 
-    An array goes as a pointer: the caller sees that it is contiguous and of the right type.
+    An array goes as a pointer, and must be contiguous. The caller sees that it has the right type.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._library = ctypes.CDLL(str(path))
+    def __init__(self, text: str) -> None:
+        self._kinds = {
+            name: "".join(map(_kind, parameters.split(",")))
+            for name, parameters in _KERNEL.findall(text)
+        }
+        text += _WORD
+        for name, kinds in self._kinds.items():
+            arguments = ", ".join(f"a[{i}].{kind}" for i, kind in enumerate(kinds))
+            text += f"double call_{name}(const Word *a) {{ return {name}({arguments}); }}\n"
+        self._library = ctypes.CDLL(str(_built(text)))
+        self._call = _binding().call
 
     def __getattr__(self, name: str) -> Callable[..., float]:
-        function = getattr(self._library, name)
-        function.restype = ctypes.c_double
-
-        def call(*args: Any) -> float:
-            return function(*map(_argument, args))
-
-        setattr(self, name, call)
-        return call
+        address = ctypes.cast(getattr(self._library, f"call_{name}"), ctypes.c_void_p).value
+        kernel = partial(self._call, address, self._kinds[name].encode())
+        setattr(self, name, kernel)
+        return kernel
 
 
 def load(comm: MPI.Comm, name: str, preamble: str = "") -> Library:
@@ -54,39 +66,54 @@ def record(fields: Sequence[Any]) -> np.ndarray:
     return np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
 
 
-def _argument(value: Any) -> Any:
-    if isinstance(value, float):
-        return ctypes.c_double(value)
-    if not isinstance(value, np.ndarray):
-        return ctypes.c_long(value)
-    try:
-        return ctypes.byref(ctypes.c_char.from_buffer(value))  # far quicker than `value.ctypes`
-    except (TypeError, ValueError):  # read-only, or empty
-        assert value.flags.c_contiguous
-        return ctypes.c_void_p(value.ctypes.data)
+def source(name: str) -> str:
+    """Return the text of the file `name`.c."""
+    return Path(__file__).with_name(f"{name}.c").read_text()
+
+
+def _kind(parameter: str) -> str:
+    return "p" if "*" in parameter else "d" if "double" in parameter.split() else "l"
 
 
 @cache
 def _load(name: str, preamble: str) -> Library:
-    source = "#include <math.h>\n" + preamble + (Path(__file__).parent / f"{name}.c").read_text()
-    key = hashlib.sha256(repr((source, _FLAGS, _TUNING, _processor())).encode()).hexdigest()
+    return Library("#include <math.h>\n" + preamble + source(name))
+
+
+@cache
+def _binding() -> Any:
+    """Return the module of binding.c, built for this very Python."""
+    options = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
+    if sys.platform == "darwin":
+        options += ["-undefined", "dynamic_lookup"]
+    path = str(
+        _built(f"// {sysconfig.get_config_var('SOABI')}\n{_WORD}{source('binding')}", options)
+    )
+    loader = ExtensionFileLoader("binding", path)
+    spec = importlib.util.spec_from_file_location("binding", path, loader=loader)
+    assert spec is not None
+    return importlib.util.module_from_spec(spec)
+
+
+def _built(text: str, options: Sequence[str] = ()) -> Path:
+    key = hashlib.sha256(repr((text, options, _FLAGS, _TUNING, _processor())).encode()).hexdigest()
     folder = cache_folder("kernels")
-    path = folder / f"{name}-{key[:24]}.so"
+    path = folder / f"{key[:24]}.so"
     if not path.exists():
         with exclusive(folder):
             if not path.exists():
-                _compile(source, path)
-    return Library(path)
+                _compile(text, options, path)
+    return path
 
 
-def _compile(source: str, path: Path) -> None:
+def _compile(text: str, options: Sequence[str], path: Path) -> None:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         built = Path(scratch, path.name)
         for flags in (_FLAGS + _TUNING, _FLAGS):
-            command = [*compiler, *flags, "-x", "c", "-", "-o", str(built), "-lm"]
+            command = [*compiler, *flags, *options, "-x", "c", "-", "-o", str(built), "-lm"]
             try:
-                done = subprocess.run(command, input=source, capture_output=True, text=True)
+                done = subprocess.run(command, input=text, capture_output=True, text=True)
             except OSError as error:
                 raise SimulationError(
                     f"the C compiler {compiler[0]!r} cannot be run ({error.strerror}). "
