@@ -131,7 +131,7 @@ class Integrator:
         if time is not None and self.passed(time):
             level = self._interpolated(time)
         phi = level.fields.phi
-        low, high = space.nodes.span(phi)
+        mass, low, high = space.survey(phi)
         row = {
             "step": self.steps,
             "time": level.time if time is None else time,
@@ -139,7 +139,7 @@ class Integrator:
             "energy": level.energy,
             "R": level.R,
             "xi": level.xi,
-            "mass": space.nodes.sum(space.weights @ phi)[0],
+            "mass": mass,
             "phi_min": low,
             "phi_max": high,
         }

@@ -1,7 +1,7 @@
 """The equation on a mesh: its weak form, its operators, its energy and its dissipation."""
 
 from fem_gpav.discretization.equation import Equation
-from fem_gpav.discretization.fields import Fields
+from fem_gpav.discretization.fields import Blend, Fields, State
 from fem_gpav.discretization.space import Discretization
 
-__all__ = ["Discretization", "Equation", "Fields"]
+__all__ = ["Blend", "Discretization", "Equation", "Fields", "State"]

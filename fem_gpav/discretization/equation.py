@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fem_gpav.discretization.fields import Fields
+from fem_gpav.discretization.fields import Fields, State
 from fem_gpav.discretization.fluxes import Fluxes
 from fem_gpav.discretization.forcing import Flow, Source
 from fem_gpav.discretization.space import Discretization
@@ -75,17 +75,13 @@ class Equation:
         mu = space.solve_mass(self.beta * (space.stiffness @ phi) + self.force(phi))
         return self.fields(phi, mu + self.lambda_ * phi)
 
-    def energy(self, fields: Fields) -> float:
+    def energy(self, fields: State) -> float:
         """E[φ] = ∫ β/2 |∇φ|² + λ/2 φ² + H(φ), and the walls' energy."""
         phi = fields.phi
-        energy = self.beta / 2 * self.gradient_square(fields) + self.potential_energy(phi)
+        energy = self.beta / 2 * fields.phi_square + self.potential_energy(phi)
         if self.lambda_:
             energy += self.lambda_ / 2 * float(phi @ (self.discretization.mass @ phi))
         return energy
-
-    def gradient_square(self, fields: Fields) -> float:
-        """∫ |∇φ|²."""
-        return float(fields.phi @ fields.k_phi)
 
     def potential_energy(self, phi: np.ndarray) -> float:
         """∫ H(φ), and the walls' energy: the part of E that the schemes treat explicitly."""
@@ -104,10 +100,10 @@ class Equation:
         conductances = self._fluxes.conductances(self._mobility.weighted(phi))
         return partial(self._fluxes.diffuse, conductances)
 
-    def dissipation(self, fields: Fields) -> float:
+    def dissipation(self, fields: State) -> float:
         """D[μ] = ∫ m |∇μ|²."""
         if self._mobility is None:
-            return self.mobility * float(fields.mu @ fields.k_mu)
+            return self.mobility * fields.mu_square
         return float(fields.mu @ self.diffusion(fields.phi)(fields.mu))
 
     def load(self, time: float, phi: np.ndarray) -> np.ndarray | None:
@@ -115,7 +111,7 @@ class Equation:
         parts = [load(time, phi) for load in self._loads]
         return sum(parts[1:], parts[0]) if parts else None
 
-    def work(self, load: np.ndarray | None, fields: Fields) -> float:
+    def work(self, load: np.ndarray | None, fields: State) -> float:
         """W[μ] = ∫ f μ + u φ·∇μ."""
         return 0.0 if load is None else float(load @ fields.mu)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_gpav import native
-from fem_gpav.discretization.quadrature import BATCHES, Rule, in_batches, table
+from fem_gpav.discretization.quadrature import Rule, in_batches, table
 
 
 class Fluxes:
@@ -12,7 +12,7 @@ class Fluxes:
     def __init__(self, rule: Rule) -> None:
         geometry = rule.geometry
         self._rule, self._nodes = rule, rule.nodes
-        self._kernels = native.load(rule.nodes.comm, "fluxes", BATCHES)
+        self._kernels = native.load(rule.nodes.comm, "batches", "fluxes")
         self._inverses = in_batches(geometry.inverses(rule.mapped_at))
         self._one_gradient = geometry.affine and geometry.simplex and geometry.degree == 1
         self._fields: list[list[int | np.ndarray]] = []

@@ -27,6 +27,7 @@ class Nodes:
     def __init__(self, space: Any, geometry: Geometry, periodic: bool) -> None:
         index_map = space.dofmap.index_map
         self.comm = space.mesh.comm
+        self._alone = self.comm.size == 1
         self.size = int(index_map.size_local)
         self.first = int(index_map.local_range[0])
         self.total = int(index_map.size_global)
@@ -34,7 +35,7 @@ class Nodes:
         self.cells = np.ascontiguousarray(
             compat.cell_dofs(space)[: owned_cells(space.mesh)], np.int32
         )
-        self.kernels = native.load(self.comm, "vectors")
+        self.kernels = native.load(self.comm, "sums", "vectors")
         self._halo = Halo(self.comm, self.size, self.numbers[self.size :])
         # Coordinates (n × 3) of the owned nodes, and the period along each axis, or 0.
         self.coordinates, self.periods = space.tabulate_dof_coordinates()[: self.size], np.zeros(3)
@@ -43,11 +44,13 @@ class Nodes:
 
     def sum(self, *shares: Any) -> list[float]:
         """Return the sum of each share over the ranks, in one reduction."""
+        if self._alone:
+            return [*map(float, shares)]
         return self.reduce(np.array(shares, dtype=float)).tolist()
 
     def reduce(self, shares: np.ndarray, op: MPI.Op = MPI.SUM) -> np.ndarray:
         """Combine an array over the ranks, in place."""
-        if self.comm.size > 1:
+        if not self._alone:
             self.comm.Allreduce(MPI.IN_PLACE, shares, op=op)
         return shares
 
@@ -62,12 +65,12 @@ class Nodes:
     ) -> np.ndarray:
         """Return a x + b y, in one pass over contiguous arrays. `out` may be x or y."""
         out = np.empty_like(x) if out is None else out
-        self.kernels.combine(out.size, out, float(a), x, float(b), y)
+        self.kernels.combine(out.size, out, a, x, b, y)
         return out
 
     def with_ghosts(self, values: np.ndarray) -> np.ndarray:
         """Return a nodal array extended to the ghost nodes. On one rank it is not a copy."""
-        if self.comm.size == 1:
+        if self._alone:
             return np.ascontiguousarray(values, float)
         self._halo.array[: self.size] = values
         self._halo.update()
@@ -75,7 +78,7 @@ class Nodes:
 
     def collected(self, local: np.ndarray, largest: bool = False) -> np.ndarray:
         """Return the sum, or the largest, of what the ranks hold for each owned node."""
-        if self.comm.size == 1:
+        if self._alone:
             return local
         self._halo.array[:] = local
         self._halo.collect(PETSc.InsertMode.MAX if largest else PETSc.InsertMode.ADD)
@@ -97,7 +100,7 @@ class Nodes:
             For each owned and ghost node, the global number of one node of its part.
         """
         labels = self.numbers[self._components(len(self.numbers), groups)]
-        if self.comm.size == 1:
+        if self._alone:
             return labels
         at_owner = self.with_ghosts(labels[: self.size])[self.size :].astype(np.int64)
         links = np.unique(np.column_stack([labels[self.size :], at_owner]), axis=0)

@@ -14,7 +14,6 @@ from fem_gpav.expression import Expression
 from fem_gpav.expression.c_code import c_function
 
 LANES = 16  # as in batches.c
-BATCHES = native.source("batches")
 
 
 class Rule:
@@ -53,7 +52,7 @@ class Integrand:
 
     def __init__(self, formula: Expression, rule: Rule, node_weights: np.ndarray) -> None:
         code, numbers = c_function(formula)
-        self._kernels = native.load(rule.nodes.comm, "formula", BATCHES + code)
+        self._kernels = native.load(rule.nodes.comm, "sums", "batches", "formula", preamble=code)
         self._numbers = np.array(numbers)
         self._rule = rule
         self._weights = node_weights

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from fem_gpav._compat import fem as compat
@@ -90,6 +91,13 @@ class Discretization:
     def mean_square(self, x: np.ndarray, y: np.ndarray) -> float:
         """Return this rank's share of the mean of (x − y)² over the domain."""
         return self.nodes.kernels.distance(len(x), self._shares, x, y)
+
+    def survey(self, x: np.ndarray) -> tuple[float, float, float]:
+        """Return the integral of a nodal array, and its least and greatest values."""
+        nodes, ends = self.nodes, np.empty(2)
+        (integral,) = nodes.sum(nodes.kernels.survey(len(x), self.weights, x, ends))
+        low, high = nodes.reduce(ends, MPI.MAX).tolist()
+        return integral, -low, high
 
     def solve_mass(self, load: np.ndarray) -> np.ndarray:
         """Return M⁻¹ `load`: the nodal array whose integrals against the basis are `load`."""

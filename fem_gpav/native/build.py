@@ -55,10 +55,10 @@ class Library:
         return kernel
 
 
-def load(comm: MPI.Comm, name: str, preamble: str = "") -> Library:
-    """Return the kernels of the file `name`.c, compiled after the text `preamble`. Collective."""
+def load(comm: MPI.Comm, *names: str, preamble: str = "") -> Library:
+    """Return the kernels of the files `name`.c, compiled as one after `preamble`. Collective."""
     with together(comm):
-        return _load(name, preamble)
+        return _load(names, preamble)
 
 
 def record(fields: Sequence[Any]) -> np.ndarray:
@@ -66,7 +66,7 @@ def record(fields: Sequence[Any]) -> np.ndarray:
     return np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
 
 
-def source(name: str) -> str:
+def _source(name: str) -> str:
     """Return the text of the file `name`.c."""
     return Path(__file__).with_name(f"{name}.c").read_text()
 
@@ -76,8 +76,8 @@ def _kind(parameter: str) -> str:
 
 
 @cache
-def _load(name: str, preamble: str) -> Library:
-    return Library("#include <math.h>\n" + preamble + source(name))
+def _load(names: tuple[str, ...], preamble: str) -> Library:
+    return Library("#include <math.h>\n" + preamble + "".join(map(_source, names)))
 
 
 @cache
@@ -87,7 +87,7 @@ def _binding() -> Any:
     if sys.platform == "darwin":
         options += ["-undefined", "dynamic_lookup"]
     path = str(
-        _built(f"// {sysconfig.get_config_var('SOABI')}\n{_WORD}{source('binding')}", options)
+        _built(f"// {sysconfig.get_config_var('SOABI')}\n{_WORD}{_source('binding')}", options)
     )
     loader = ExtensionFileLoader("binding", path)
     spec = importlib.util.spec_from_file_location("binding", path, loader=loader)

@@ -1,15 +1,9 @@
-/* Integrals of `formula(x, p)`, which is defined ahead of this file, after batches.c. */
+/* Integrals of `formula(x, p)`, which is defined ahead of this file, after sums.c and
+ * batches.c. */
 
 /* Nodal quadrature: the sum of w f(x). */
 double nodal_integral(long n, const double *w, const double *x, const double *restrict p) {
-    double total = 0;
-    for (long first = 0; first < n; first += 512) { /* short partial sums keep round-off down */
-        const long last = first + 512 < n ? first + 512 : n;
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (long i = first; i < last; i++) sum += w[i] * formula(x[i], p);
-        total += sum;
-    }
+    SUM(total, w[i] * formula(x[i], p));
     return total;
 }
 

@@ -1,27 +1,46 @@
-/* Passes over nodal arrays that NumPy would make in several goes. */
-
-#define EACH for (long i = 0; i < n; i++)
+/* Passes over nodal arrays that NumPy would make in several goes. Compiled after sums.c. */
 
 /* out = a x + b y. `out` may be x or y. */
 double combine(long n, double *out, double a, const double *x, double b, const double *y) {
-#pragma omp simd
     EACH out[i] = a * x[i] + b * y[i];
     return 0;
 }
 
-/* out = x + a (y - z), which is x exactly where y equals z. */
-double shifted(long n, double *out, const double *x, double a, const double *y, const double *z) {
-#pragma omp simd
-    EACH out[i] = x[i] + a * (y[i] - z[i]);
+double between(long n, const double *x, const double *y, double f, double *restrict out) {
+    EACH out[i] = BLEND(x, y, f, i);
     return 0;
+}
+
+double product(long n, const double *x, const double *y) {
+    SUM(total, x[i] * y[i]);
+    return total;
+}
+
+/* x and y hold the rows phi, mu, K phi and K mu. Returns u K u for the blend u of their row 0 or 1,
+ * and writes u to `out` unless that is null. */
+double blend(long n, const double *x, const double *y, double f, long row, double *restrict out) {
+    x += row * n, y += row * n;
+    if (out) {
+        SUM(total, (out[i] = BLEND(x, y, f, i)) * BLEND(x, y, f, 2 * n + i));
+        return total;
+    }
+    SUM(total, BLEND(x, y, f, i) * BLEND(x, y, f, 2 * n + i));
+    return total;
 }
 
 /* The sum of w (x - y)^2. */
 double distance(long n, const double *w, const double *x, const double *y) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    EACH sum += w[i] * (x[i] - y[i]) * (x[i] - y[i]);
-    return sum;
+    SUM(total, w[i] * (x[i] - y[i]) * (x[i] - y[i]));
+    return total;
+}
+
+/* Returns the sum of w x. `ends` takes the greatest of -x, and of x. */
+double survey(long n, const double *w, const double *x, double *ends) {
+    double low = INFINITY, high = -INFINITY;
+#pragma omp simd reduction(min : low) reduction(max : high)
+    for (long i = 0; i < n; i++) low = x[i] < low ? x[i] : low, high = x[i] > high ? x[i] : high;
+    ends[0] = -low, ends[1] = high;
+    return product(n, w, x);
 }
 
 static int root(int *parent, int i) {
@@ -31,12 +50,12 @@ static int root(int *parent, int i) {
 
 /* Labels each of n nodes with the least node that chains of `groups` (rows of `width`) reach. */
 double components(long n, int *label, long count, long width, const int *groups) {
-    EACH label[i] = i;
+    for (long i = 0; i < n; i++) label[i] = i;
     for (const int *group = groups; group < groups + count * width; group += width)
         for (long k = 1; k < width; k++) {
             int a = root(label, group[0]), b = root(label, group[k]);
             label[a > b ? a : b] = a > b ? b : a;
         }
-    EACH label[i] = label[label[i]];
+    for (long i = 0; i < n; i++) label[i] = label[label[i]];
     return 0;
 }

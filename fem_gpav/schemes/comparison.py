@@ -1,6 +1,6 @@
 """The two BDF2 schemes that the paper compares gPAV with."""
 
-from fem_gpav.discretization import Fields
+from fem_gpav.discretization import State
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 
@@ -11,7 +11,7 @@ class SemiImplicit(Stepper):
     def attempt(self, step: Step) -> Level:
         equation, phi_bar = self.equation, step.bar.phi
         load = equation.load(step.time, phi_bar)
-        fields = equation.completed(self.solve(step, equation.force(phi_bar), load))
+        fields = equation.completed(self.solve(step, 1.0, equation.force(phi_bar), load))
         (energy,) = equation.total(equation.energy(fields))
         return Level(step.time, step.dt, fields, load, energy, self.rho(energy), 1.0)
 
@@ -23,7 +23,7 @@ class Sav(Stepper):
     linear in R₁ⁿ⁺¹, so two solves find it: one at its extrapolation, and one for the slope.
     """
 
-    def auxiliary_energy(self, fields: Fields) -> float:
+    def auxiliary_energy(self, fields: State) -> float:
         return self.equation.potential_energy(fields.phi)
 
     def attempt(self, step: Step) -> Level:
@@ -33,10 +33,11 @@ class Sav(Stepper):
         q = equation.force(bar.phi)
         q /= root
         guess = now.R + step.ratio * (now.R - step.before.R)
-        rows = self.solve(step, guess * q, load)
+        rows = self.solve(step, guess, q, load)
         slope = self.system.response(step.tau, bar, q)
 
-        moved, gradient = equation.total(q @ (rows[0] - step.base), q @ slope[0])
+        base = step.ahead(step.memory).phi
+        moved, gradient = equation.total(q @ (rows[0] - base), q @ slope[0])
         R_base = now.R + step.memory * (now.R - step.before.R)
         change = (R_base + moved / 2 - guess) / (1 - gradient / 2)
         equation.discretization.nodes.combine(1, rows[:2], change, slope, out=rows[:2])

@@ -28,7 +28,7 @@ class Yardstick:
         self._equation, self._space = equation, equation.discretization
         space, phases = self._space, equation.phases
         self._weight = phases.thickness**2 / space.volume
-        mass, square = equation.total(space.weights @ fields.phi, equation.gradient_square(fields))
+        mass, square = equation.total(space.weights @ fields.phi, fields.phi_square)
         bulk = bulk_energy(equation.model)
         stable = derivative(derivative(bulk, "phi"), "phi")(phi=mass / space.volume) > 0
         # A perturbation of an unstable mixture matters however small it is. One that dies away, or
@@ -42,7 +42,7 @@ class Yardstick:
         """Return how far φ of `fields` is from the nodal array `other`, in units of `allowed`."""
         equation = self._equation
         change, square = equation.total(
-            self._space.mean_square(fields.phi, other), equation.gradient_square(fields)
+            self._space.mean_square(fields.phi, other), fields.phi_square
         )
         scale = math.sqrt(max(self._weight * square, self.floor**2))
         return math.sqrt(change) / max(allowed * scale, _LEAST_ALLOWANCE * equation.phases.gap)

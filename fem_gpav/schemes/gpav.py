@@ -20,7 +20,7 @@ import sys
 
 import numpy as np
 
-from fem_gpav.discretization import Fields
+from fem_gpav.discretization import Blend, Fields
 from fem_gpav.schemes.state import Level, Step, blend
 from fem_gpav.schemes.stepper import Stepper
 
@@ -28,8 +28,7 @@ from fem_gpav.schemes.stepper import Stepper
 class _Gpav(Stepper):
     def _fields(self, step: Step, s: float, load: np.ndarray | None) -> Fields:
         force = self.equation.force(step.bar.phi)
-        force *= s * s
-        return self.equation.completed(self.solve(step, force, load))
+        return self.equation.completed(self.solve(step, s * s, force, load))
 
     def _update(self, step: Step, a: float, b: float, D: float, W: float) -> tuple[float, float]:
         """Return Rⁿ⁺¹, and the most that it may be: Rⁿ + Δt W⁺/(2b)."""
@@ -45,11 +44,11 @@ class SchemeA(_Gpav):
     """1A, 2A and 2R: ξ comes from extrapolated fields, before the solve."""
 
     def attempt(self, step: Step) -> Level:
-        equation, bar, tilde = self.equation, step.bar, step.tilde
+        equation, bar, tilde = self.equation, step.bar, step.tilde()
         load = equation.load(step.time, bar.phi)
         half_load = blend(step.now.load, load, 0.5) if step.order == 2 else step.now.load
         rates = equation.dissipation(tilde), equation.work(half_load, tilde)
-        if bar is step.now.fields:
+        if step.order == 1:
             a = b = self.rho(step.now.energy)
             D, W = equation.total(*rates)
         else:
@@ -72,13 +71,13 @@ class SchemeB(_Gpav):
         equation, now, bar = self.equation, step.now, step.bar
         load = equation.load(step.time, bar.phi)
         if step.order == 2:
-            energies = equation.total(equation.energy(bar), equation.energy(step.tilde))
+            energies = equation.total(equation.energy(bar), equation.energy(step.tilde()))
         else:
             energies = [now.energy, now.energy]
         s = (now.R + step.omega * (now.R - step.before.R)) / self.rho(energies[0])
 
         fields = self._fields(step, s, load)
-        middle = now.fields.toward(fields, 0.5) if step.order == 2 else fields
+        middle = Blend(now.fields, fields, 0.5) if step.order == 2 else fields
         middle_load = blend(now.load, load, 0.5) if step.order == 2 else load
         energy, D, W = equation.total(
             equation.energy(fields),

@@ -1,12 +1,10 @@
 """The state that a scheme advances, and the backward differences that every scheme shares."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Fields
+from fem_gpav.discretization import Blend, Fields
 
 
 class Level(NamedTuple):
@@ -45,57 +43,34 @@ def blend(
     return None if first is None or second is None else first + fraction * (second - first)
 
 
-@dataclass(frozen=True)
 class Step:
     """A step of `dt` from `now` to `time`, by backward differences of the given order.
 
     With ω = Δt/Δtⁿ at second order, and ω = 0 at first:
 
         γ = (1 + 2ω)/(1 + ω)      φ̂ = (1 + ω) φⁿ − ω²/(1 + ω) φⁿ⁻¹      φ̄ = φⁿ + ω (φⁿ − φⁿ⁻¹)
+
+    Attributes:
+        ratio: Δt/Δtⁿ. At the start, where `before` is `now`, it is 1.
+        tau: Δt/γ, which alone sets the matrix.
+        memory: The weight of φⁿ − φⁿ⁻¹ in φ̂/γ.
+        predicted: The extrapolation to the end of the step, at either order.
+        bar: φ̄.
     """
 
-    before: Level
-    now: Level
-    dt: float
-    time: float
-    order: int
+    def __init__(self, before: Level, now: Level, dt: float, time: float, order: int) -> None:
+        self.before, self.now, self.dt, self.time, self.order = before, now, dt, time, order
+        self.ratio = dt / now.dt if now.dt else 1.0
+        self.omega = omega = self.ratio if order == 2 else 0.0
+        self.tau = dt * (1 + omega) / (1 + 2 * omega)
+        self.memory = omega**2 / (1 + 2 * omega)
+        self.predicted = self.ahead(self.ratio)
+        self.bar = self.predicted if order == 2 else self.ahead(0.0)
 
-    @property
-    def ratio(self) -> float:
-        """Δt/Δtⁿ. At the start, where `before` is `now`, it is 1."""
-        return self.dt / self.now.dt if self.now.dt else 1.0
+    def ahead(self, by: float) -> Blend:
+        """Return φⁿ + `by` × (φⁿ − φⁿ⁻¹), and μ likewise."""
+        return Blend(self.now.fields, self.before.fields, -by)
 
-    @property
-    def omega(self) -> float:
-        """ω."""
-        return self.ratio if self.order == 2 else 0.0
-
-    @property
-    def tau(self) -> float:
-        """Δt/γ, which alone sets the matrix."""
-        return self.dt * (1 + self.omega) / (1 + 2 * self.omega)
-
-    @property
-    def memory(self) -> float:
-        """The weight of φⁿ − φⁿ⁻¹ in φ̂/γ."""
-        return self.omega**2 / (1 + 2 * self.omega)
-
-    @property
-    def base(self) -> np.ndarray:
-        """φ̂/γ."""
-        return self.now.fields.phi_toward(self.before.fields, -self.memory)
-
-    @cached_property
-    def predicted(self) -> Fields:
-        """The extrapolation to the end of the step, at either order."""
-        return self.now.fields.toward(self.before.fields, -self.ratio)
-
-    @property
-    def bar(self) -> Fields:
-        """φ̄."""
-        return self.predicted if self.order == 2 else self.now.fields
-
-    @cached_property
-    def tilde(self) -> Fields:
-        """φ̃ and μ̃: the extrapolation to the half step, or φⁿ and μⁿ at first order."""
-        return self.now.fields.toward(self.before.fields, -self.omega / 2)
+    def tilde(self) -> Blend:
+        """Return φ̃ and μ̃: the extrapolation to the half step, or φⁿ and μⁿ at first order."""
+        return self.ahead(self.omega / 2)

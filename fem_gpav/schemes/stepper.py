@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields
+from fem_gpav.discretization import Equation, Fields, State
 from fem_gpav.errors import SimulationError
 from fem_gpav.schemes.settings import Scheme
 from fem_gpav.schemes.state import Level, Step
@@ -22,7 +22,7 @@ class Stepper(ABC):
     def attempt(self, step: Step) -> Level:
         """Return the level at the end of `step`."""
 
-    def auxiliary_energy(self, fields: Fields) -> float:
+    def auxiliary_energy(self, fields: State) -> float:
         """Return this rank's share of the energy whose root R follows."""
         return self.equation.energy(fields)
 
@@ -42,6 +42,10 @@ class Stepper(ABC):
             )
         return math.sqrt(energy + self.c0)
 
-    def solve(self, step: Step, force: np.ndarray, load: np.ndarray | None) -> np.ndarray:
-        """Solve the step's system, with `force` in the place of s² (h(φ̄), w)."""
-        return self.system.solve(step.tau, step.base, step.bar, force, load, step.predicted)
+    def solve(
+        self, step: Step, weight: float, force: np.ndarray, load: np.ndarray | None
+    ) -> np.ndarray:
+        """Solve the step's system, with `weight` × `force` in the place of s² (h(φ̄), w)."""
+        return self.system.solve(
+            step.tau, step.memory, step.bar, weight, force, load, step.predicted
+        )

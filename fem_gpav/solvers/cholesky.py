@@ -102,7 +102,7 @@ class Triangle:
 
     def __init__(self, elimination: Elimination, parts: int) -> None:
         self.parts = parts
-        self.kernels = native.load(MPI.COMM_SELF, "cholesky", f"#define PARTS {parts}\n")
+        self.kernels = native.load(MPI.COMM_SELF, "cholesky", preamble=f"#define PARTS {parts}\n")
         padded = np.empty(elimination.entries * parts + 16, np.float32)
         self.entries = padded[-padded.ctypes.data % 64 // 4 :]  # aligned to cache lines
         self._elimination = elimination

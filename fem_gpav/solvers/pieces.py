@@ -6,22 +6,27 @@ from fem_gpav.discretization import Discretization
 
 
 class Pieces:
-    """Sums over each connected piece. Its constructor and methods are collective."""
+    """Sums over each connected piece. Its constructor is collective.
+
+    Attributes:
+        count: The number of pieces.
+        labels: The piece of each owned node, or a null pointer if there is only one.
+    """
 
     def __init__(self, discretization: Discretization) -> None:
         self._nodes = nodes = discretization.nodes
         labels = nodes.connect(nodes.cells)[: nodes.size]
         names = np.unique(np.concatenate(nodes.comm.allgather(np.unique(labels))))
-        self._count = len(names)
-        self._piece = np.searchsorted(names, labels) if self._count > 1 else None
-        self._volumes = self._sums(discretization.weights)
+        self.count = len(names)
+        self.labels = np.searchsorted(names, labels) if self.count > 1 else 0
+        self._volumes = nodes.reduce(self.shares(discretization.weights))
 
-    def spread(self, amounts: np.ndarray) -> np.ndarray:
-        """Return the density, constant on each piece, that holds that piece's nodal `amounts`."""
-        densities = self._sums(amounts) / self._volumes
-        return densities if self._piece is None else densities[self._piece]
+    def shares(self, values: np.ndarray) -> np.ndarray:
+        """Return this rank's share of the sum of a nodal array over each piece."""
+        if self.count == 1:
+            return np.array([values.sum()])
+        return np.bincount(self.labels, values, self.count)
 
-    def _sums(self, values: np.ndarray) -> np.ndarray:
-        if self._piece is None:
-            return self._nodes.reduce(np.array([values.sum()]))
-        return self._nodes.reduce(np.bincount(self._piece, values, self._count))
+    def densities(self, shares: np.ndarray) -> np.ndarray:
+        """Return each piece's sum of the ranks' `shares`, over its volume. Collective."""
+        return self._nodes.reduce(shares) / self._volumes

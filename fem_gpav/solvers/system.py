@@ -6,7 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields
+from fem_gpav import native
+from fem_gpav.discretization import Blend, Equation
 from fem_gpav.solvers.choice import Builder
 from fem_gpav.solvers.inverse import Coefficients
 from fem_gpav.solvers.krylov import Krylov
@@ -21,7 +22,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 class StepSystem:
     """For all v and w, with τ = Δt/γ:
 
-        (φ − base, v) + τ (m(φ̄) ∇μ, ∇v) = τ load(v)
+        (φ − φ̂/γ, v) + τ (m(φ̄) ∇μ, ∇v) = τ load(v)
         (μ, w) − β (∇φ, ∇w) − λ (φ, w) − S (φ − φ̄, w) = force(w)
 
     Inverses are built only for τ = `unit` × 2ᵏ. Any other τ is preconditioned by the nearest.
@@ -51,7 +52,8 @@ class StepSystem:
         )
         self._store = Store(self._space, self.builder, self._units)
         self._pieces = Pieces(self._space)
-        self._scratch = np.empty((2, 2, self._space.nodes.size))  # fresh pages would be slow
+        self._kernels = native.load(self._space.nodes.comm, "sums", "system")
+        self._offsets, self._residual = np.empty((2, 2, self._space.nodes.size))
         self.solves = self.iterations = 0
         if self._options:
             _ = self._krylov  # so that a bad option is refused before the run
@@ -69,47 +71,48 @@ class StepSystem:
     def solve(
         self,
         tau: float,
-        base: np.ndarray,
-        bar: Fields,
+        memory: float,
+        bar: Blend,
+        weight: float,
         force: np.ndarray,
         load: np.ndarray | None,
-        guess: Fields,
+        guess: Blend,
     ) -> np.ndarray:
-        """Return four rows, of which the first two are φ and μ, for `Equation.completed`."""
-        equation, mass, combine = self._equation, self._space.mass, self._combine
-        diffusion = equation.diffusion(bar.phi)
-        conducting = min(tau, self._longest)
+        """Return four rows, of which the first two are φ and μ, for `Equation.completed`.
 
-        # Solving for the change from a good guess leaves few digits to find.
-        offsets, residual = self._scratch
-        lacking, excess = offsets
-        np.subtract(base, guess.phi, out=lacking)
-        combine(equation.lambda_, guess.phi, -1, guess.mu, out=excess)
-        if self._stabiliser and guess is not bar:
-            combine(1, excess, self._stabiliser, guess.phi - bar.phi, out=excess)
-        r, g = mass.apply(offsets, residual)
-        if equation.constant_mobility:
-            combine(1, r, -conducting * equation.mobility, guess.k_mu, out=r)
-        else:
-            combine(1, r, -conducting, diffusion(guess.mu), out=r)
+        `bar` and `guess` lie on one line, from φⁿ to φⁿ⁻¹, and φ̂/γ = φⁿ + `memory` (φⁿ − φⁿ⁻¹).
+        Solving for the change from a good guess leaves few digits to find.
+        """
+        equation, space, residual = self._equation, self._space, self._residual
+        conducting = min(tau, self._longest)
+        line = space.nodes.size, guess.here.rows, guess.there.rows
+        lack, lag = -memory - guess.fraction, self._stabiliser * (guess.fraction - bar.fraction)
+        offsets = *line, guess.fraction, lack, lag, equation.lambda_
+        if not space.forms.nodal:
+            self._kernels.offsets(*offsets, self._offsets)
+            space.mass.apply(self._offsets, residual)
+        diagonal = space.weights if space.forms.nodal else 0
+        diffusion = None if equation.constant_mobility else equation.diffusion(bar.phi)
+        a = 0.0 if diffusion else conducting * equation.mobility
+        self._kernels.residual(*offsets, diagonal, a, equation.beta, weight, force, residual)
+        if diffusion:
+            self._combine(1, residual[0], -conducting, diffusion(guess.mu), out=residual[0])
         if load is not None:
-            combine(1, r, tau, load, out=r)
-        combine(1, g, equation.beta, guess.k_phi, out=g)
-        g += force
+            self._combine(1, residual[0], tau, load, out=residual[0])
 
         change = self._change(conducting, diffusion, residual)
-        self._conserve(change, lacking, None if load is None else tau * load)
-        rows = np.empty_like(guess.rows)
-        np.add(guess.rows[:2], change, out=rows[:2])
-        return rows
+        added = None if load is None else tau * self._pieces.shares(load)
+        return self._conserved(line, guess.fraction, lack, change, added)
 
-    def response(self, tau: float, bar: Fields, force: np.ndarray) -> np.ndarray:
+    def response(self, tau: float, bar: Blend, force: np.ndarray) -> np.ndarray:
         """Return the rows (φ, μ) that `force` adds to the result of `solve`."""
-        residual = np.zeros((2, len(force)))
-        residual[1] = force
-        change = self._change(min(tau, self._longest), self._equation.diffusion(bar.phi), residual)
-        self._conserve(change, 0.0, None)
-        return change
+        equation, residual = self._equation, self._residual
+        residual[0], residual[1] = 0, force
+        diffusion = None if equation.constant_mobility else equation.diffusion(bar.phi)
+        change = self._change(min(tau, self._longest), diffusion, residual)
+        self._offsets[:] = 0
+        line = len(force), self._offsets, self._offsets
+        return self._conserved(line, 0.0, 0.0, change, None)[:2]
 
     def _inverse(self, tau: float) -> tuple[Stored, bool]:
         """Return the inverse to use at `tau`, and whether it was built for that very matrix."""
@@ -118,7 +121,7 @@ class StepSystem:
         stored = self._store.get(Coefficients(equation.mobility * nearest, equation.beta, self._c))
         return stored, equation.constant_mobility and math.isclose(tau, nearest, rel_tol=1e-11)
 
-    def _change(self, tau: float, diffusion: Operator, residual: np.ndarray) -> np.ndarray:
+    def _change(self, tau: float, diffusion: Operator | None, residual: np.ndarray) -> np.ndarray:
         """Solve the system with the right-hand side `residual`."""
         (inverse, error, _), matches = self._inverse(tau)
         multiply = partial(self._multiply, tau, diffusion)
@@ -138,10 +141,10 @@ class StepSystem:
             self.iterations += 1
         return change
 
-    def _multiply(self, tau: float, diffusion: Operator, x: np.ndarray) -> np.ndarray:
+    def _multiply(self, tau: float, diffusion: Operator | None, x: np.ndarray) -> np.ndarray:
         space, combine, (phi, mu) = self._space, self._combine, x
         r, g = product = space.mass @ np.array([phi, combine(1, mu, -self._c, phi)])
-        if self._equation.constant_mobility:
+        if diffusion is None:
             k_phi, flux = space.stiffness @ x
             tau *= self._equation.mobility
         else:
@@ -150,16 +153,21 @@ class StepSystem:
         combine(1, g, -self._equation.beta, k_phi, out=g)
         return product
 
-    def _conserve(
-        self, change: np.ndarray, lacking: np.ndarray | float, added: np.ndarray | None
-    ) -> None:
-        """Shift an inexact solution by the constant that makes its mass exact on each piece."""
-        amounts = lacking - change[0]
-        amounts *= self._space.weights
-        shift = self._pieces.spread(amounts if added is None else amounts + added)
-        change[0] += shift
-        if self._c:
-            change[1] += self._c * shift
+    def _conserved(
+        self,
+        line: tuple[int, np.ndarray, np.ndarray],
+        fraction: float,
+        lack: float,
+        change: np.ndarray,
+        added: np.ndarray | None,
+    ) -> np.ndarray:
+        """Return the changed guess, shifted by the constant that makes each piece's mass exact."""
+        pieces, rows = self._pieces, np.empty((4, line[0]))
+        amounts = np.zeros(pieces.count) if added is None else added
+        self._kernels.shortfall(*line, lack, self._space.weights, change, pieces.labels, amounts)
+        shifts = pieces.densities(amounts)
+        self._kernels.corrected(*line, fraction, change, pieces.labels, shifts, self._c, rows)
+        return rows
 
     @cached_property
     def _krylov(self) -> Krylov:
