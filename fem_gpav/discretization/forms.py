@@ -13,11 +13,13 @@ class Forms:
     Attributes:
         nodal: Whether the quadrature points are the nodes, which makes the mass matrix diagonal.
         degree: The degree of the rule for H and H′ otherwise.
+        bricks: Whether the rule is nodal and the cells have right angles, which makes K sparser.
     """
 
     def __init__(self, mesh: Any, geometry: Geometry, exact: bool) -> None:
         p = geometry.degree
         self.nodal = not exact and _has_nodal_rule(geometry)
+        self.bricks = self.nodal and geometry.right_angled
         bending = 0 if geometry.affine else geometry.shape_degree
         self.degree = (4 if exact else 2) * p + bending
         mass: dict[str, Any]

@@ -22,6 +22,7 @@ class Geometry:
         simplex: Whether the cells are intervals, triangles or tetrahedra.
         straight: Whether the cells' edges are straight by construction.
         affine: Whether each cell, on every rank, has one Jacobian throughout.
+        right_angled: Whether each is a rectangle or a brick.
     """
 
     def __init__(self, mesh: Any, degree: int) -> None:
@@ -39,6 +40,9 @@ class Geometry:
         self.affine = self.straight and self.simplex
         if not self.affine:
             self.affine = mesh.comm.allreduce(self._is_affine(), op=MPI.LAND)
+        self.right_angled = self.affine and not self.simplex
+        if self.right_angled:
+            self.right_angled = mesh.comm.allreduce(self._is_right_angled(), op=MPI.LAND)
 
     def jacobians(self, points: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the Jacobians at reference `points`, as [gdim, tdim, point, cell], in chunks."""
@@ -65,6 +69,15 @@ class Geometry:
         """Return where each cell places the nodes of its fields, as [cell, node, gdim]."""
         return self._map.tabulate(0, self.element.points)[0, :, :, 0] @ self._points[self._cells]
 
+    def corners(self) -> np.ndarray:
+        """Return each cell's first vertex, as [gdim, cell]."""
+        return self._points[self._cells[:, 0]].T
+
+    def edges(self) -> np.ndarray:
+        """Return the edges that leave that vertex of an affine cell, as [gdim, tdim, cell]."""
+        chunks = self.jacobians(np.zeros((1, self.tdim)))
+        return np.concatenate([chunk[:, :, 0] for chunk in chunks], axis=-1)
+
     def centres(self) -> np.ndarray:
         """Return a point within each cell."""
         return sum(self._points[corners] for corners in self._cells.T) / self._cells.shape[1]
@@ -85,6 +98,12 @@ class Geometry:
             if (change > 1e-9 * np.abs(chunk).max(axis=(0, 2))).any():
                 return False
         return True
+
+    def _is_right_angled(self) -> bool:
+        edges = self.edges()
+        metric = np.einsum("gic,gjc->ijc", edges, edges)
+        i, j = np.triu_indices(self.tdim, 1)
+        return bool((metric[i, j] ** 2 < 1e-24 * metric[i, i] * metric[j, j]).all())
 
 
 def _lagrange(cell: Any, degree: int, variant: Any) -> Any:

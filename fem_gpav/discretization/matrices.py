@@ -1,5 +1,6 @@
 """The mass and stiffness matrices, whose entries PETSc and the compiled kernels share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,32 +15,49 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # compressed rows: starts, col
 _CHUNK = 2**14  # rows handled at once, which keeps temporaries small
 
 
-class Stiffness:
-    """K, applied to nodal arrays with `@`. Its constructor and products are collective.
+class _Sparse(ABC):
+    """What the two sparse matrices share. Their constructors and products are collective."""
+
+    petsc: Any
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self.apply(np.ascontiguousarray(x, float), np.empty(x.shape))
+
+    @abstractmethod
+    def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Write the product with `x`, one nodal array or two rows of them, into `out`."""
+
+    def rows(self) -> Rows:
+        """Return a copy of the owned rows, with global column numbers."""
+        return self.petsc.getValuesCSR()
+
+
+class Stiffness(_Sparse):
+    """K, applied to nodal arrays with `@`.
 
     Args:
         nodes: The nodes.
-        assembled: K as DOLFINx assembled it, which is destroyed.
-        sparsify: Whether to drop entries of round-off size. Under nodal quadrature on rectangles
-            and boxes, most pairs of a cell's nodes do not couple.
+        rows: The owned rows, with global column numbers.
+        sparsify: Whether to drop entries of round-off size, as across the diagonal of a square that
+            is cut into two triangles.
 
     Attributes:
         petsc: The PETSc matrix.
         record: The `Matrix` of matrices.c.
     """
 
-    def __init__(self, nodes: Nodes, assembled: Any, sparsify: bool) -> None:
-        self._nodes = nodes
+    def __init__(self, nodes: Nodes, rows: Rows, sparsify: bool) -> None:
+        self._shared = nodes.comm.size > 1
         self.kernels = native.load(nodes.comm, "matrices")
-        self.diagonal = assembled.getDiagonal().array.copy()
-        self.blocks = _split(assembled, self.diagonal * (1e-12 if sparsify else 0), nodes.first)
+        self.diagonal = _diagonal(nodes, rows)
+        self.blocks = _split(nodes, rows, 1e-12 * self.diagonal if sparsify else None)
         self.petsc = _shared_with_petsc(nodes, *self.blocks)
         own, (start, numbers, values) = self.blocks
         ghosts, columns = np.unique(numbers, return_inverse=True)
         self._pattern = nodes.size, len(ghosts), own[:2], (start, columns.astype(np.int32))
         self.record = self.record_with(own[2], values)
 
-        self._ghosts = np.zeros((2, len(ghosts)))
+        self._ghosts, self._pairs = np.zeros((2, len(ghosts))), np.empty((nodes.size, 2))
         self._sender = self.petsc.createVecRight()
         self._receivers = [
             PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF) for row in self._ghosts
@@ -47,13 +65,15 @@ class Stiffness:
         wanted = PETSc.IS().createGeneral(ghosts.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self._sender, wanted, self._receivers[0], None)
 
-    def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        return self.apply(x, np.empty(x.shape))
-
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Write the product with `x`, one nodal array or two rows of them, into `out`."""
-        parts = np.atleast_2d(np.ascontiguousarray(x, float))
-        self.kernels.multiply(self.record, 0, len(parts), parts, self.ghosts(parts), out)
+        return self.multiply(self.record, 0, x, out)
+
+    def multiply(
+        self, record: np.ndarray, sums: np.ndarray | int, x: np.ndarray, out: np.ndarray
+    ) -> np.ndarray:
+        """Do as `apply` does for a matrix from `record_with`, whose rows have these `sums`."""
+        parts = len(x) if x.ndim == 2 else 1
+        self.kernels.multiply(record, sums, parts, x, self.ghosts(x), self._pairs, out)
         return out
 
     def record_with(self, own: np.ndarray, foreign: np.ndarray) -> np.ndarray:
@@ -63,19 +83,15 @@ class Stiffness:
 
     def ghosts(self, parts: np.ndarray) -> np.ndarray:
         """Return the other ranks' values that a product with these rows needs."""
-        if self._nodes.comm.size > 1:
-            for part, receiver in zip(parts, self._receivers, strict=False):
+        if self._shared:
+            for part, receiver in zip(np.atleast_2d(parts), self._receivers, strict=False):
                 self._sender.placeArray(part)
                 self._scatter.scatter(self._sender, receiver)
                 self._sender.resetArray()
         return self._ghosts
 
-    def rows(self) -> Rows:
-        """Return a copy of the owned rows, with global column numbers."""
-        return self.petsc.getValuesCSR()
 
-
-class ConsistentMass:
+class ConsistentMass(_Sparse):
     """M in general. It has the pattern of K, and shares its column numbers.
 
     Attributes:
@@ -83,27 +99,15 @@ class ConsistentMass:
         entries: The values in the two blocks of that pattern.
     """
 
-    def __init__(self, nodes: Nodes, assembled: Any, stiffness: Stiffness) -> None:
-        self.diagonal = assembled.getDiagonal().array.copy()
-        self.sums = assembled.getRowSum().array.copy()
-        self.entries = tuple(v for _, _, v in _split(assembled, np.zeros(nodes.size), nodes.first))
+    def __init__(self, nodes: Nodes, rows: Rows, stiffness: Stiffness) -> None:
+        self.diagonal, self.sums = _diagonal(nodes, rows), np.add.reduceat(rows[2], rows[0][:-1])
+        self.entries = tuple(values for _, _, values in _split(nodes, rows, None))
         own, foreign = ((*k[:2], m) for k, m in zip(stiffness.blocks, self.entries, strict=True))
         self.petsc = _shared_with_petsc(nodes, own, foreign)
         self._stiffness, self._record = stiffness, stiffness.record_with(*self.entries)
 
-    def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        return self.apply(x, np.empty(x.shape))
-
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Write the product with `x`, one nodal array or two rows of them, into `out`."""
-        parts, stiffness = np.atleast_2d(np.ascontiguousarray(x, float)), self._stiffness
-        ghosts = stiffness.ghosts(parts)
-        stiffness.kernels.multiply(self._record, self.sums, len(parts), parts, ghosts, out)
-        return out
-
-    def rows(self) -> Rows:
-        """Return a copy of the owned rows, with global column numbers."""
-        return self.petsc.getValuesCSR()
+        return self._stiffness.multiply(self._record, self.sums, x, out)
 
     def add_to(self, matrix: Any) -> None:
         """Add M to a PETSc matrix with the pattern of K."""
@@ -157,14 +161,23 @@ def _shared_with_petsc(nodes: Nodes, own: Rows, foreign: Rows) -> Any:
     return PETSc.Mat().createAIJWithArrays((size, size), blocks, comm=nodes.comm)
 
 
-def _split(assembled: Any, least: np.ndarray, first: int) -> tuple[Rows, Rows]:
-    """Destroy a matrix, and return its entries of at least each row's `least` size.
+def _diagonal(nodes: Nodes, rows: Rows) -> np.ndarray:
+    start, columns, values = rows
+    return values[
+        columns == np.repeat(nodes.numbers[: nodes.size].astype(columns.dtype), np.diff(start))
+    ]
+
+
+def _split(nodes: Nodes, rows: Rows, least: np.ndarray | None) -> tuple[Rows, Rows]:
+    """Return the entries of at least each row's `least` size, or all of them.
 
     They come in two blocks: the owned columns by local number, and the others by global number.
     """
-    start, columns, values = assembled.getValuesCSR()
-    assembled.destroy()
-    size = len(least)
+    (start, columns, values), size, first = rows, nodes.size, nodes.first
+    if least is None and nodes.comm.size == 1:
+        start, columns = (part.astype(np.int32, copy=False) for part in (start, columns))
+        return (start, columns, values), (np.zeros_like(start), columns[:0], values[:0])
+    least = np.zeros(size) if least is None else least
     kind = np.empty(len(values), np.int8)  # 0: dropped, 1: own, 2: foreign
     counts = np.zeros((2, size + 1), np.int32)
     for top in range(0, size, _CHUNK):

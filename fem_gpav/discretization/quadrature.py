@@ -30,6 +30,13 @@ class Rule:
             self.points, self.weights = _gauss(geometry, forms.degree)
         self.mapped_at = self.points[:1] if geometry.affine else self.points
 
+    def node_weights(self) -> np.ndarray:
+        """Return the weight of each owned node under a nodal rule. Collective."""
+        nodes, weights = self.nodes, self.geometry.scales(self.mapped_at) * self.weights
+        return nodes.collected(
+            np.bincount(nodes.cells.ravel(), weights.ravel(), len(nodes.numbers))
+        )
+
     @cached_property
     def cells(self) -> np.ndarray:
         """The `Cells` record."""

@@ -9,9 +9,10 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fem_gpav._compat import fem as compat
+from fem_gpav.discretization.bricks import brick_stiffness
 from fem_gpav.discretization.forms import Forms
 from fem_gpav.discretization.geometry import Geometry
-from fem_gpav.discretization.matrices import ConsistentMass, DiagonalMass, Stiffness
+from fem_gpav.discretization.matrices import ConsistentMass, DiagonalMass, Rows, Stiffness
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.discretization.quadrature import Integrand, Rule
 from fem_gpav.errors import InputError, SimulationError, choice, whole
@@ -49,14 +50,19 @@ class Discretization:
         self.assemblies = 0
 
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        stiffness = self.assemble_matrix(self.forms.stiffness(u, v))
-        self.stiffness = Stiffness(self.nodes, stiffness, sparsify=self.forms.nodal)
+        if self.forms.bricks:
+            self.assemblies += 1
+            self.stiffness = Stiffness(self.nodes, brick_stiffness(self.rule), sparsify=False)
+        else:
+            form = self.forms.stiffness(u, v)
+            self.stiffness = Stiffness(self.nodes, self._rows(form), sparsify=self.forms.nodal)
         self.mass: ConsistentMass | DiagonalMass
         if self.forms.nodal:
-            self.mass = DiagonalMass(self.nodes, self.assemble_vector(self.forms.mass(1.0, v)))
+            self.mass = DiagonalMass(self.nodes, self.rule.node_weights())
         else:
-            mass = self.assemble_matrix(self.forms.mass(u, v))
-            self.mass = ConsistentMass(self.nodes, mass, self.stiffness)
+            self.mass = ConsistentMass(
+                self.nodes, self._rows(self.forms.mass(u, v)), self.stiffness
+            )
         self.weights = self.mass.sums
         self.volume, diagonal, defects = self.nodes.sum(
             self.weights.sum(),
@@ -123,12 +129,20 @@ class Discretization:
         """Return the discrete Laplacian −M⁻¹K of a nodal array."""
         return -self.solve_mass(self.stiffness @ values)
 
+    def _rows(self, form: Any) -> Rows:
+        matrix = self.assemble_matrix(form)
+        rows = matrix.getValuesCSR()
+        matrix.destroy()
+        return rows
+
     def _check_fits(self) -> None:
         """Refuse, before it is built, a matrix that memory or PETSc's indices cannot hold."""
         geometry, comm = self.geometry, self.domain.mesh.comm
         # Neighbouring cells share pairs of nodes, most of all in simplices of low degree.
         shared = geometry.degree / (geometry.degree + (geometry.tdim**2 if geometry.simplex else 1))
-        entries = comm.allreduce(geometry.count * geometry.element.dim**2 * shared, op=max)
+        width = geometry.element.dim
+        row = geometry.tdim * geometry.degree + 1 if self.forms.bricks else width * shared
+        entries = comm.allreduce(geometry.count * width * row, op=max)
         needed, available = 24 * entries, comm.allreduce(available_bytes(), op=min)
         if needed > available or entries > np.iinfo(PETSc.IntType).max:
             raise InputError(

@@ -49,27 +49,36 @@ class Expression:
         """The names that the value depends on."""
         return {node.value for node in self.nodes if node.kind == "variable"}
 
+    @cached_property
+    def _program(self) -> list[tuple["Expression", list[int], list[int]]]:
+        """Each of `nodes`, where its arguments stand among them, and those it uses last."""
+        place = {id(node): i for i, node in enumerate(self.nodes)}
+        arguments = [[place[id(arg)] for arg in node.args] for node in self.nodes]
+        last_use = {arg: i for i, args in enumerate(arguments) for arg in args}
+        return [
+            (node, args, [arg for arg in args if last_use[arg] == i])
+            for i, (node, args) in enumerate(zip(self.nodes, arguments, strict=True))
+        ]
+
     def fold(self, visit: Callable[..., Any]) -> Any:
         """Return `visit(node, *results for its arguments)`, worked out from the leaves up."""
-        last_use = {id(arg): node for node in self.nodes for arg in node.args}
-        results: dict[int, Any] = {}
-        for node in self.nodes:
-            results[id(node)] = visit(node, *(results[id(arg)] for arg in node.args))
-            for arg in node.args:
-                if last_use[id(arg)] is node:
-                    results.pop(id(arg), None)  # a result may be a whole field
-        return results[id(self)]
+        results: list[Any] = []
+        for node, args, spent in self._program:
+            results.append(visit(node, *map(results.__getitem__, args)))
+            for arg in spent:
+                results[arg] = None  # a result may be a whole field
+        return results[-1]
 
     def __call__(self, **values: ArrayLike) -> NDArray[np.float64]:
         """Evaluate on arrays. Where the formula is undefined the result is not finite."""
 
         def visit(node: Expression, *args: Any) -> Any:
             if node.args:
-                return np.asarray(OPERATIONS[node.kind].numpy(*args), dtype=float)
+                return np.asarray(OPERATIONS[node.kind].numpy(*args), float)
             return node.value if node.kind == "number" else values[node.value]
 
         with np.errstate(all="ignore"):
-            return self.fold(visit) + np.zeros(np.broadcast_shapes(*map(np.shape, values.values())))
+            return self.fold(visit) + np.zeros(np.broadcast(0, *values.values()).shape)
 
     def __str__(self) -> str:
         """Return a text that parses back to the same formula."""

@@ -1,8 +1,8 @@
 """How much memory is left, and whether a mesh would fit in it."""
 
 import os
+import re
 import resource
-from pathlib import Path
 
 from fem_gpav.errors import InputError
 
@@ -15,13 +15,13 @@ def available_bytes() -> int:
 
     Ranks on one machine share this amount.
     """
-    free = _numbers(Path("/proc/meminfo")).get("MemAvailable:")
+    free = _number(_content("/proc/meminfo"), "MemAvailable:")
     total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    room = [total if free is None else 1024 * free]
-    room += _cgroup_room(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    room = [1024 * free or total]
+    room += _cgroup_room("/proc/self/cgroup", "/sys/fs/cgroup")
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
-        room.append(address_space - 1024 * _numbers(Path("/proc/self/status")).get("VmSize:", 0))
+        room.append(address_space - 1024 * _number(_content("/proc/self/status"), "VmSize:"))
     return max(0, min(room))
 
 
@@ -50,7 +50,7 @@ def check_fits(cells: int, nodes_per_cell: int, bytes_per_cell: int, remedy: str
         )
 
 
-def _cgroup_room(membership: Path, root: Path) -> list[int]:
+def _cgroup_room(membership: str, root: str) -> list[int]:
     """Return what is left under each limit of this process's control groups and their parents."""
     room = []
     for line in _content(membership).splitlines():
@@ -58,27 +58,32 @@ def _cgroup_room(membership: Path, root: Path) -> list[int]:
         if controllers == "":
             top, limit_file, usage_file, prefix = root, "memory.max", "memory.current", ""
         elif "memory" in controllers.split(","):
-            top, prefix = root / "memory", "total_"
+            top, prefix = f"{root}/memory", "total_"
             limit_file, usage_file = "memory.limit_in_bytes", "memory.usage_in_bytes"
         else:
             continue
-        group = Path(path.lstrip("/"))
-        for folder in (top / part for part in (group, *group.parents)):
-            limit, usage = _content(folder / limit_file), _content(folder / usage_file)
-            if limit.isdigit() and usage.isdigit():
-                stat = _numbers(folder / "memory.stat")  # cached files give way when asked to
-                cached = sum(stat.get(f"{prefix}{kind}_file", 0) for kind in ("active", "inactive"))
+        names = path.rstrip("/").split("/")
+        for depth in range(len(names), 0, -1):
+            folder = top + "/".join(names[:depth])
+            limit = _content(f"{folder}/{limit_file}")
+            if not (limit.isdigit() and int(limit) < 2**62):  # "max", or as good as that
+                continue
+            if (usage := _content(f"{folder}/{usage_file}")).isdigit():
+                stat = _content(f"{folder}/memory.stat")  # cached files give way when asked to
+                cached = sum(_number(stat, f"{prefix}{kind}active_file") for kind in ("", "in"))
                 room.append(int(limit) - int(usage) + cached)
     return room
 
 
-def _content(file: Path) -> str:
+def _content(file: str) -> str:
     try:
-        return file.read_text().strip()
+        with open(file, "rb", buffering=0) as stream:
+            return os.fsdecode(stream.read()).strip()
     except OSError:
         return ""
 
 
-def _numbers(file: Path) -> dict[str, int]:
-    rows = (line.split() for line in _content(file).splitlines())
-    return {row[0]: int(row[1]) for row in rows if len(row) > 1 and row[1].isdigit()}
+def _number(text: str, name: str) -> int:
+    """Return the number on the line that starts with `name`, or 0 if there is none."""
+    found = re.search(rf"^{name}\s+(\d+)", text, re.MULTILINE)
+    return int(found[1]) if found else 0

@@ -74,6 +74,7 @@ def along_curve(points: np.ndarray) -> np.ndarray:
     bits, dimension = 15, points.shape[1]
     shifted = points - points.min(axis=0)
     grid = (shifted * ((2**bits - 1) / (shifted.max() or 1))).astype(np.int64)
-    values = np.arange(2**bits, dtype=np.int64)
-    spread = np.sum([(values >> bit & 1) << bit * dimension for bit in range(bits)], axis=0)
+    spread = np.zeros(1, np.int64)  # each number, with its bits `dimension` places apart
+    for bit in range(bits):
+        spread = np.concatenate([spread, spread + (1 << bit * dimension)])
     return np.argsort((spread[grid] << np.arange(dimension)).sum(axis=1), kind="stable")

@@ -16,6 +16,8 @@ from fem_gpav.model.potentials import PHI
 
 Array = NDArray[np.float64]
 
+_FRACTIONS = np.linspace(0, 1, 513)
+
 
 @dataclass(frozen=True)
 class Phases:
@@ -120,11 +122,11 @@ def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float,
         return None
     inner = concave[[0, -1]]
     reach = (inner[1] - inner[0]) * np.append(0, np.geomspace(1e-3, 1e4, 2000))
+    sides = [(points, bulk(phi=points)) for points in (inner[0] - reach, inner[1] + reach)]
     wells = inner
     for _ in range(12):  # Newton's method on the tangent's slope
         tilt = float(np.diff(bulk(phi=wells))[0] / (wells[1] - wells[0]))
-        sides = (inner[0] - reach, inner[1] + reach)
-        found = np.array([_lowest(bulk - tilt * PHI, slope - tilt, side) for side in sides])
+        found = np.array([_lowest(slope, tilt, *side) for side in sides])
         settled = np.abs(found - wells).max() < 1e-8 * (found[1] - found[0])  # so now exact
         wells = found
         if settled or not np.isfinite(wells).all():
@@ -138,16 +140,16 @@ def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float,
     return round(float(wells[0]), digits), round(float(wells[1]), digits)
 
 
-def _lowest(function: Expression, slope: Expression, points: Array) -> float:
-    """Return where `function` is least along the outward `points`, or NaN if it falls for ever."""
-    values = function(phi=points)
+def _lowest(slope: Expression, tilt: float, points: Array, heights: Array) -> float:
+    """Return where `heights` − `tilt` φ is least along the outward `points`, or NaN if nowhere."""
+    values = heights - tilt * points
     best = int(np.argmin(np.where(np.isfinite(values), values, np.inf)))
     if best == points.size - 1:
         return math.nan
     inside, outside = points[max(best - 1, 0)], points[best + 1]
-    for _ in range(7):  # close in on the slope's change of sign, or on the end of the domain
-        finer = np.linspace(inside, outside, 257)
-        falling = slope(phi=finer) * (points[-1] - points[0]) < 0
-        last = min(int(np.argmin(falling)) - 1 if not falling.all() else 255, 255)
+    for _ in range(6):  # close in on the slope's change of sign, or on the end of the domain
+        finer = inside + (outside - inside) * _FRACTIONS
+        falling = (slope(phi=finer) - tilt) * (points[-1] - points[0]) < 0
+        last = len(finer) - 2 if falling.all() else int(falling.argmin()) - 1
         inside, outside = finer[max(last, 0)], finer[last + 1]
     return float(inside)

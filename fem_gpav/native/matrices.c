@@ -13,7 +13,7 @@ typedef struct {
     Block own, foreign; /* the columns of this rank's nodes, and those of other ranks' */
 } Matrix;
 
-typedef double Pair __attribute__((vector_size(16)));
+typedef double Pair __attribute__((vector_size(16), aligned(8)));
 
 /* Row i of a block times the differences from `here`, in one vector or in two `stride` apart. */
 static inline Pair block_row(const Block *block, long i, int parts, const double *x, long stride,
@@ -36,20 +36,31 @@ static inline Pair row(const Matrix *k, long i, int parts, const double *x, cons
     return sum;
 }
 
-/* y = K x, for `parts` rows of each. Any other matrix will do, given its row `sums`. */
+/* y = K x, for `parts` rows of each. Any other matrix will do, given its row `sums`. Two rows are
+ * first laid side by side in `pairs`, so that one load fetches a neighbour's value of both. */
 double multiply(const Matrix *matrix, const double *sums, long parts, const double *x,
-                const double *ghosts, double *restrict y) {
+                const double *ghosts, Pair *restrict pairs, double *restrict y) {
     const Matrix k = *matrix;
     Pair here;
-    if (parts == 1)
+    if (parts == 1) {
         for (long i = 0; i < k.n; i++)
             y[i] = row(&k, i, 1, x, ghosts, &here)[0] + (sums ? sums[i] * x[i] : 0);
-    else
-        for (long i = 0; i < k.n; i++) {
-            Pair sum = row(&k, i, 2, x, ghosts, &here);
-            if (sums) sum += sums[i] * here;
-            y[i] = sum[0], y[k.n + i] = sum[1];
-        }
+        return 0;
+    }
+    for (long i = 0; i < k.n; i++) pairs[i] = (Pair){x[i], x[k.n + i]};
+    for (long i = 0, e = 0; i < k.n; i++) {
+        const long end = k.own.start[i + 1];
+        Pair sum = {0, 0}, other = {0, 0};
+        here = pairs[i];
+#define ENTRY(e) k.own.value[e] * (pairs[k.own.column[e]] - here)
+        for (; e + 4 <= end; e += 4)
+            sum += ENTRY(e), other += ENTRY(e + 1), sum += ENTRY(e + 2), other += ENTRY(e + 3);
+        for (; e < end; e++) sum += ENTRY(e);
+        if (k.ghosts) other += block_row(&k.foreign, i, 2, ghosts, k.ghosts, here);
+        if (sums) other += sums[i] * here;
+        sum += other;
+        y[i] = sum[0], y[k.n + i] = sum[1];
+    }
     return 0;
 }
 

@@ -5,15 +5,14 @@ polynomial on that line reaches any accuracy in a number of sweeps that is known
 that grows as √(|α|λ).
 """
 
+import cmath
+import math
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from fem_gpav.discretization import Discretization
-
-_MOST = 1000
 
 
 def recurrence(low: Any, high: Any) -> Iterator[tuple[Any, Any, float]]:
@@ -31,15 +30,18 @@ def recurrence(low: Any, high: Any) -> Iterator[tuple[Any, Any, float]]:
         yield before * rho, gain, abs(error)
 
 
-def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
-    """Return the three coefficients of each sweep, as `sweep` in matrices.c takes them.
+def sweeps_needed(alpha: complex, largest: float, accuracy: float) -> int:
+    """Return the least k with 1/|Tₖ| ≤ `accuracy`, to within one, without listing the sweeps."""
+    rate = abs(cmath.acosh(1 + 2 / (alpha * largest)).real)
+    return math.ceil(math.log(2 / accuracy) / max(rate, 1e-9))
 
-    The list is cut off at a length that any other solver would beat.
-    """
+
+def schedule(alpha: complex, largest: float, accuracy: float) -> np.ndarray:
+    """Return the three coefficients of each sweep, as `sweep` in matrices.c takes them."""
     sweeps = []
-    for inertia, gain, error in islice(recurrence(1, 1 + alpha * largest), _MOST):
+    for inertia, gain, error in recurrence(1, 1 + alpha * largest):
         sweeps.append((inertia, gain, gain * alpha))
-        if error <= accuracy:
+        if not error > accuracy:
             break
     return np.array(sweeps, complex)
 
@@ -81,6 +83,9 @@ class ChebyshevFactor:
         if x is not rhs:
             rhs[:] = x
         return rhs
+
+    def solve_mixed(self, rows: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return np.matmul(after, self.solve(before @ rows), out=rows)
 
     def close(self) -> None:
         """Do nothing: NumPy holds everything."""

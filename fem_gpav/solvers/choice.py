@@ -9,14 +9,16 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.discretization import Discretization
+from fem_gpav.discretization.grid import Axis, find_axes
 from fem_gpav.errors import InputError
 from fem_gpav.mesh.memory import available_bytes
-from fem_gpav.solvers.chebyshev import ChebyshevFactor, schedule
+from fem_gpav.solvers.chebyshev import ChebyshevFactor, sweeps_needed
 from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
 from fem_gpav.solvers.multigrid import Algebraic, Polynomial, TwoLevel, Vertices
-from fem_gpav.solvers.split import ComplexSplit, Factor, RealSplit
+from fem_gpav.solvers.separable import Separable, Transform
+from fem_gpav.solvers.split import Factor, PairFactor, PairSplit, RealSplit
 
 _FILL_PER_SWEEP = 8  # a factor's entries, for each node, that take as long as a Chebyshev sweep
 _SWEEPS_PER_KRYLOV_SOLVE = 130  # sweeps that take as long as a solve by GMRES and multigrid
@@ -24,6 +26,9 @@ _SWEEPS_PER_KRYLOV_SOLVE = 130  # sweeps that take as long as a solve by GMRES a
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
 _MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
+_SWEEPS_PER_TRANSFORM, _PLACES_PER_SWEEP = 1.5, 140  # a transform's cost grows with its axes
+_MOST_GRADING = 1e3  # beyond this ratio of a grid's cells, its small eigenvalues lose their digits
+_DISTINCT = 1.2  # with real roots any closer, φ would be a small difference of the two solves
 _POLYNOMIAL_CONDITION = 25  # above it, a multigrid cycle is cheaper than the sweeps
 
 
@@ -69,21 +74,49 @@ class Builder:
         space, a = self._discretization, coefficients.a
         first, second = coefficients.roots()
         sweeps = self._sweeps(first) + (0 if first.imag else self._sweeps(second))
-        make: Callable[[complex], Factor]
+        if self._separates_sooner(sweeps):
+            return Separable(self._transform, coefficients, self._gap)
+        make: Callable[[float], Factor]
         if not self._too_easy_to_factorize(sweeps, abs(first)) and self._substructures is not None:
-            make = self._direct
             self.factorizations += 1
+            if first.imag or first.real > _DISTINCT * second.real:
+                alphas = [first] if first.imag else [first.real, second.real]
+                pair = DirectFactor(self._substructures, alphas)
+                return PairSplit(a, (first, second), pair, self._gap)
+            make = self._direct
         elif sweeps <= _SWEEPS_PER_KRYLOV_SOLVE:
+            if first.imag:
+                return PairSplit(a, (first, second), self._chebyshev(first), self._gap)
             make = self._chebyshev
         else:
             make = self._iterative
             self.factorizations += self._needs_multigrid(abs(first))
-        if first.imag and make != self._iterative:
-            return ComplexSplit(space, a, first, make(first), self._gap)
         roots = (abs(first), abs(first) if first.imag else abs(second))
         factor = make(roots[0])
         factors = (factor, factor if roots[1] == roots[0] else make(roots[1]))
         return RealSplit(space, a, roots, factors, self._gap, true_roots=not first.imag)
+
+    def _separates_sooner(self, sweeps: float) -> bool:
+        """Return whether the mesh is a grid, on which a transform beats sweeps and a factor."""
+        if self._method != "auto" or self._axes is None:
+            return False
+        cost = _SWEEPS_PER_TRANSFORM + sum(axis.size for axis in self._axes) / _PLACES_PER_SWEEP
+        return cost <= min(sweeps, self._fill / _FILL_PER_SWEEP * (2 if self._changing else 1))
+
+    @cached_property
+    def _axes(self) -> list[Axis] | None:
+        """The axes of the mesh, if it is a grid that the separable solver suits."""
+        axes = find_axes(self._discretization.rule)
+        if axes is None or self._comm.size > max(axis.size for axis in axes) / 4:
+            return None
+        widths = np.concatenate([axis.widths for axis in axes])
+        return axes if widths.max() < _MOST_GRADING * widths.min() else None
+
+    @cached_property
+    def _transform(self) -> Transform:
+        assert self._axes is not None
+        self.factorizations += 1
+        return Transform(self._discretization.nodes, self._axes)
 
     def _too_easy_to_factorize(self, sweeps: float, alpha: float) -> bool:
         """Return whether iterating is cheaper. A controller passes the smallest steps quickly."""
@@ -99,22 +132,22 @@ class Builder:
         """Return how many Chebyshev sweeps would solve M + αK, if they may be used."""
         if self._method != "auto" or not self._discretization.forms.nodal:
             return math.inf
-        return len(schedule(alpha, self.stiffest, self._accuracy))
+        return sweeps_needed(alpha, self.stiffest, self._accuracy)
 
-    def _chebyshev(self, alpha: complex) -> Factor:
+    def _chebyshev(self, alpha: complex) -> PairFactor:
         return ChebyshevFactor(self._discretization, alpha, self.stiffest, self._accuracy)
 
-    def _direct(self, alpha: complex) -> Factor:
+    def _direct(self, alpha: float) -> Factor:
         assert self._substructures is not None
-        return DirectFactor(self._substructures, alpha)
+        return DirectFactor(self._substructures, [alpha])
 
-    def _iterative(self, alpha: complex) -> Factor:
-        space, condition = self._discretization, self._condition(alpha.real)
-        if not self._needs_multigrid(alpha.real):  # these sweeps gain one digit
-            return Polynomial(space, alpha.real, condition, math.ceil(1.5 * math.sqrt(condition)))
+    def _iterative(self, alpha: float) -> Factor:
+        space, condition = self._discretization, self._condition(alpha)
+        if not self._needs_multigrid(alpha):  # these sweeps gain one digit
+            return Polynomial(space, alpha, condition, math.ceil(1.5 * math.sqrt(condition)))
         if space.geometry.degree == 1:
-            return Algebraic(space, alpha.real, self._options)
-        return TwoLevel(space, self._vertices, alpha.real, self._options)
+            return Algebraic(space, alpha, self._options)
+        return TwoLevel(space, self._vertices, alpha, self._options)
 
     @cached_property
     def _vertices(self) -> Vertices:

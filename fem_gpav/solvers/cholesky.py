@@ -4,6 +4,7 @@ PETSc has none for complex matrices in a real build, and its solves take several
 """
 
 import ctypes
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -81,39 +82,45 @@ class Elimination:
         self._fields = [size, len(last), tallest, first, rows_start, structure, offset, *family]
         self.record = native.record(self._fields)
 
-    def factorize(self, values: np.ndarray) -> tuple["Triangle", np.ndarray]:
-        """Return the factor of the matrix with these entries, and what it adds to the kept block.
+    def factorize(self, matrices: Sequence[np.ndarray]) -> tuple["Triangle", np.ndarray]:
+        """Factorize one complex matrix, or one or two real ones, given the entries of each.
 
-        The second is the upper triangle of −A_ke A_ee⁻¹ A_ek.
+        Returns:
+            The factor, and what each matrix adds to the kept block: the upper triangle of
+            −A_ke A_ee⁻¹ A_ek.
         """
-        triangle = Triangle(self, 2 if np.iscomplexobj(values) else 1)
-        schur = np.zeros((self.size - self.free,) * 2, values.dtype)
-        letter = "dz"[triangle.parts - 1]
-        routines = (_blas(f"{letter}syrk"), _blas(f"{letter}trsm"))
-        matrix = (self._start, self._row, values[self._sorting])
-        _enough_memory(
-            triangle.kernels.factor(self.record, *matrix, triangle.entries, schur, *routines)
+        is_complex = np.iscomplexobj(matrices[0])
+        triangle = Triangle(self, len(matrices) + is_complex, is_complex)
+        schur = np.zeros((len(matrices), *[self.size - self.free] * 2), matrices[0].dtype)
+        kernels = native.load(
+            MPI.COMM_SELF, "panels", "cholesky", preamble=f"#define COMPLEX {is_complex:d}\n"
         )
+        routines = [_blas("dz"[is_complex] + name) for name in ("syrk", "trsm")]
+        for part, values in enumerate(matrices):
+            matrix = self._start, self._row, values.take(self._sorting)
+            results = triangle.parts, triangle.entries[8 * part :], schur[part]
+            _enough_memory(kernels.factor(self.record, *matrix, *results, *routines))
         return triangle, schur
 
 
 class Triangle:
     """A factor L, for arrays [position, part] in single precision, which it overwrites."""
 
-    def __init__(self, elimination: Elimination, parts: int) -> None:
+    def __init__(self, elimination: Elimination, parts: int, is_complex: bool) -> None:
         self.parts = parts
-        self.kernels = native.load(MPI.COMM_SELF, "cholesky", preamble=f"#define PARTS {parts}\n")
+        kind = f"#define PARTS {parts}\n#define COMPLEX {is_complex:d}\n"
+        self._kernels = native.load(MPI.COMM_SELF, "panels", "triangles", preamble=kind)
         padded = np.empty(elimination.entries * parts + 16, np.float32)
         self.entries = padded[-padded.ctypes.data % 64 // 4 :]  # aligned to cache lines
         self._elimination = elimination
 
     def forward(self, x: np.ndarray) -> None:
         """Apply L⁻¹. The kept unknowns end as the right-hand side of their Schur complement."""
-        self.kernels.forward(self._elimination.record, self.entries, x)
+        self._kernels.forward(self._elimination.record, self.entries, x)
 
     def backward(self, x: np.ndarray) -> None:
         """Apply L⁻ᵀ, given the solution at the kept unknowns."""
-        _enough_memory(self.kernels.backward(self._elimination.record, self.entries, x))
+        _enough_memory(self._kernels.backward(self._elimination.record, self.entries, x))
 
 
 def _pattern(matrix: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:

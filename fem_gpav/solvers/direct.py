@@ -4,15 +4,19 @@ Each rank eliminates the nodes that only its own cells touch. That leaves a smal
 nodes on the cuts between ranks, which every rank factorizes. A solve takes one reduction.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from fem_gpav import native
 from fem_gpav.discretization import Discretization
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.parallel import together
 from fem_gpav.solvers.cholesky import Elimination
 from fem_gpav.solvers.ordering import by_cells
+
+_ONE = np.ones((1, 1))
 
 
 def cut_nodes(nodes: Nodes) -> np.ndarray:
@@ -26,11 +30,16 @@ def cut_nodes(nodes: Nodes) -> np.ndarray:
 
 
 class Substructures:
-    """The analysis of M and K that every α shares. Collective."""
+    """The analysis of M and K that every α shares. Collective.
+
+    Attributes:
+        typical: The mean of M's diagonal. In its units, a factor fits single precision.
+    """
 
     def __init__(self, discretization: Discretization) -> None:
         self.nodes = nodes = discretization.nodes
-        self.diagonals = discretization.mass.diagonal, discretization.stiffness.diagonal
+        self.typical = nodes.sum(discretization.mass.diagonal.sum())[0] / nodes.total
+        self.kernels = native.load(nodes.comm, "orders")
         self.cut = cut_nodes(nodes)
         numbers = nodes.numbers[self.cut]
         every = nodes.comm.allgather(numbers)
@@ -101,55 +110,59 @@ class Entries:
             np.concatenate, zip(mass, stiffness, strict=True)
         )
 
-    def values(self, alpha: complex, scales: np.ndarray) -> np.ndarray:
-        """Return the entries of M + αK, with each row and column multiplied by its scale."""
-        values = (self._values * scales[self.rows] * scales[self.columns]).astype(type(alpha))
-        values[self._split :] *= alpha
+    def values(self, alpha: complex, unit: float) -> np.ndarray:
+        """Return the entries of (M + αK) / `unit`."""
+        values = self._values * (alpha / unit)
+        values[: self._split] = self._values[: self._split] / unit
         return values
 
 
 class DirectFactor:
-    """The factorization of M + αK, for a float or complex α. Collective."""
+    """The factorization of M + αK for one complex α, or for one or two real ones. Collective."""
 
     exact = True
 
-    def __init__(self, parts: Substructures, alpha: complex) -> None:
+    def __init__(self, parts: Substructures, alphas: Sequence[complex]) -> None:
         self._nodes, self._parts = parts.nodes, parts
-        nodes = parts.nodes
-        diagonal = np.abs(parts.diagonals[0] + alpha * parts.diagonals[1])
-        scales = nodes.with_ghosts(diagonal**-0.5)  # a unit diagonal suits single precision
-        typical = np.sqrt(nodes.sum(parts.diagonals[0].sum())[0] / nodes.total)
-        self._into, self._out_of = scales[: nodes.size] / typical, scales[: nodes.size] * typical
-        with together(nodes.comm):
-            self._inner, schur = parts.inner.factorize(parts.inner_entries.values(alpha, scales))
-        self._x = np.zeros((parts.inner.size, self._inner.parts), np.float32)
+        comm, inner = parts.nodes.comm, parts.inner
+        with together(comm):
+            matrices = [parts.inner_entries.values(alpha, parts.typical) for alpha in alphas]
+            self._inner, schurs = inner.factorize(matrices)
+        del matrices
+        self._x = np.zeros((inner.size, self._inner.parts), np.float32)
+        self._position = inner.position * np.int32(self._inner.parts)
         self.size = self._inner.entries.nbytes
         self._outer = None
         if len(parts.cut_numbers):
-            cut_scales = np.zeros(len(parts.cut_numbers))
-            owned = parts.cut[parts.cut < nodes.size]
-            cut_scales[np.searchsorted(parts.cut_numbers, nodes.numbers[owned])] = scales[owned]
-            own = parts.cut_entries.values(alpha, nodes.reduce(cut_scales))
-            values = nodes.comm.allgather(np.append(schur[np.triu_indices(len(schur))], own))
+            upper = np.triu_indices(schurs.shape[1])
+            own = [
+                np.append(schur[upper], parts.cut_entries.values(alpha, parts.typical))
+                for alpha, schur in zip(alphas, schurs, strict=True)
+            ]
+            values = np.hstack(comm.allgather(np.array(own)))
             elimination, self._slots = parts.outer, parts.slots
-            with together(nodes.comm):
-                self._outer, _ = elimination.factorize(np.concatenate(values))
+            with together(comm):
+                self._outer, _ = elimination.factorize(list(values))
             self.size += self._outer.entries.nbytes
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
-        inner, x, size = self._parts.inner, self._x, self._nodes.size
-        x[inner.position[size:]] = 0
-        self._inner.kernels.load(size, inner.position, self._into, rhs, x)
+        return self.solve_mixed(rhs, _ONE, _ONE)
+
+    def solve_mixed(self, rows: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        parts, x, shape = self._parts, self._x, (self._nodes.size, self._inner.parts)
+        if self._outer is not None:
+            x[parts.inner.position[shape[0] :]] = 0
+        parts.kernels.load(*shape, before / parts.typical, rows, self._position, 1, x)
         self._inner.forward(x)
         if self._outer is not None:
-            cut = np.zeros((len(self._parts.cut_numbers), x.shape[1]), np.float32)
-            cut[self._slots] = x[inner.free :]
+            cut = np.zeros((len(parts.cut_numbers), x.shape[1]), np.float32)
+            cut[self._slots] = x[parts.inner.free :]
             self._outer.forward(self._nodes.reduce(cut))
             self._outer.backward(cut)
-            x[inner.free :] = cut[self._slots]
+            x[parts.inner.free :] = cut[self._slots]
         self._inner.backward(x)
-        self._inner.kernels.unload(size, inner.position, self._out_of, x, rhs)
-        return rhs
+        parts.kernels.unload(*shape, after, rows, self._position, 1, x)
+        return rows
 
     def close(self) -> None:
         """Do nothing: NumPy holds everything."""

@@ -4,8 +4,10 @@ If α is a root of α² − ac α + aβ and α′ the other, then w = aμ − α
 
     (M + αK) w = α r + a g.
 
-With real roots, φ follows from (M + α′K) φ = (M w − a g)/α. With complex ones, w holds both
-fields. Neither needs M⁻¹, so this works for any element and any quadrature.
+The two roots give two such solves, and φ and μ are combinations of their results. If the roots are
+complex, one solve is the conjugate of the other. With real roots, φ also follows from
+(M + α′K) φ = (M w − a g)/α, which holds where they are equal. Nothing needs M⁻¹, so this works for
+any element and any quadrature.
 """
 
 from typing import Protocol
@@ -16,46 +18,51 @@ from fem_gpav.discretization import Discretization
 
 
 class Factor(Protocol):
-    """Solves (M + αK) x = b for one α. The attributes are those of `Inverse`."""
+    """Solves (M + αK) x = b for one real α. The attributes are those of `Inverse`."""
 
     exact: bool
     size: int
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
-        """Overwrite `rhs` with x and return it. A complex array is two rows: real and imaginary."""
+        """Overwrite the one row `rhs` with x, and return it."""
 
     def close(self) -> None:
         """Free what PETSc holds for it."""
 
 
-class ComplexSplit:
-    """One complex solve, for the small steps at which the roots are complex."""
+class PairFactor(Factor, Protocol):
+    """Solves for two rows: one for each real root, or the two parts of a complex vector."""
+
+    def solve_mixed(self, rows: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Overwrite `rows` with `after` @ x, for b = `before` @ `rows`, and return it."""
+
+
+class PairSplit:
+    """Both scalar solves in one pass, for two distinct `roots`."""
 
     def __init__(
-        self, discretization: Discretization, a: float, root: complex, factor: Factor, gap: float
+        self, a: float, roots: tuple[complex, complex], factor: PairFactor, gap: float
     ) -> None:
-        self._combine = discretization.nodes.combine
         self._factor = factor
         self.exact, self.size = factor.exact, factor.size
         # In units of |α| times the range of φ, w is of order 1 and fits single precision.
-        self._phase, self._a, self._gap = root / abs(root), a / abs(root), gap
+        unit = abs(roots[0]) * gap
+        before = np.array([[roots[0], a], [roots[1], a]]) / unit
+        fields = np.array([[-roots[1], a], [-roots[0], a]]) / unit  # from (φ, μ) to each w
+        if roots[0].imag:
+            before, fields = (np.array([m[0].real, m[0].imag]) for m in (before, fields))
+        (p, q), (r, s) = fields.real
+        self._mixing = before.real.copy(), np.array([[s, -q], [-r, p]]) / (p * s - q * r)
 
     def apply(self, residual: np.ndarray) -> np.ndarray:
-        (r, g), phase, gap = residual, self._phase, self._gap
-        w = np.empty_like(residual)
-        self._combine(phase.real / gap, r, self._a / gap, g, out=w[0])
-        np.multiply(r, phase.imag / gap, out=w[1])
-        real, imaginary = self._factor.solve(w)
-        phi = np.multiply(imaginary, gap / phase.imag, out=residual[0])
-        self._combine(gap / self._a, real, phase.real / self._a, phi, out=residual[1])
-        return residual
+        return self._factor.solve_mixed(residual, *self._mixing)
 
     def close(self) -> None:
         self._factor.close()
 
 
 class RealSplit:
-    """Two positive definite solves.
+    """Two positive definite solves, one after the other.
 
     It is the exact inverse when `roots` are the true ones. For complex roots, α = α′ = √(aβ) makes
     it a preconditioner with eigenvalues in [1/2, 1].

@@ -11,6 +11,7 @@ from fem_gpav.solvers.choice import Builder
 from fem_gpav.solvers.inverse import Coefficients, Inverse, SolveError
 
 _ALWAYS_ALLOWED = 750e6  # bytes on all ranks together
+_SMALL = 1e5  # nodes, up to which the known answer is worth its memory
 
 
 class Stored(NamedTuple):
@@ -30,6 +31,7 @@ class Store:
     def __init__(self, discretization: Discretization, builder: Builder, units: np.ndarray) -> None:
         self._discretization, self._builder, self._units = discretization, builder, units
         self._held: dict[Coefficients, Stored] = {}
+        self._probe: tuple[np.ndarray, ...] = ()
 
     @property
     def size(self) -> int:
@@ -58,11 +60,11 @@ class Store:
         """Solve for a known answer, which also proves that the factorization is sound."""
         space = self._discretization
         nodes, (a, beta, c) = space.nodes, coefficients
-        rough = np.random.default_rng(nodes.comm.rank).uniform(-1, 1, (2, nodes.size))
-        phi, mu = rough * self._units[:, None]
-        r = space.mass @ phi + a * (space.stiffness @ mu)
-        g = space.mass @ (mu - c * phi) - beta * (space.stiffness @ phi)
-        miss = inverse.apply(np.array([r, g]))[0] - phi
+        phi, mass_phi, mass_mu, k_phi, k_mu = self._probe or self._new_probe()
+        residual = np.empty((2, nodes.size))
+        nodes.combine(1, mass_phi, a, k_mu, out=residual[0])
+        nodes.combine(1, nodes.combine(1, mass_mu, -c, mass_phi), -beta, k_phi, out=residual[1])
+        miss = inverse.apply(residual)[0] - phi
         (offset,) = nodes.sum(space.weights @ miss / space.volume)  # a solve restores the mass
         miss -= offset
         missed, wanted = nodes.sum(miss @ miss, phi @ phi)
@@ -73,3 +75,13 @@ class Store:
                 "or use a smaller step."
             )
         return min(math.sqrt(missed / wanted), 1.0)
+
+    def _new_probe(self) -> tuple[np.ndarray, ...]:
+        """Return a rough φ, and the products of M and of K with it and with a rough μ."""
+        space = self._discretization
+        rough = np.random.default_rng(space.nodes.comm.rank).uniform(-1, 1, (2, space.nodes.size))
+        rough *= self._units[:, None]
+        probe = (rough[0], *(space.mass @ rough), *(space.stiffness @ rough))
+        if space.nodes.total <= _SMALL:
+            self._probe = probe
+        return probe

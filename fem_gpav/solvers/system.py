@@ -17,6 +17,7 @@ from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.store import Store, Stored
 
 Operator = Callable[[np.ndarray], np.ndarray]
+_ROUGH = 0.03  # an inverse with a larger error serves only as a preconditioner
 
 
 class StepSystem:
@@ -63,6 +64,8 @@ class StepSystem:
         alpha = 1e10 / self.builder.stiffest
         longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
         self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
+        # From this τ on, Δt |∇μ|² would turn the noise that a solve leaves in μ into dissipation.
+        self._long = 1e6 / (self.builder.stiffest * equation.mobility * equation.curvature)
 
     def prepare(self, tau: float) -> None:
         """Build what a solve at `tau` needs."""
@@ -100,7 +103,7 @@ class StepSystem:
         if load is not None:
             self._combine(1, residual[0], tau, load, out=residual[0])
 
-        change = self._change(conducting, diffusion, residual)
+        change = self._change(tau, diffusion, residual)
         added = None if load is None else tau * self._pieces.shares(load)
         return self._conserved(line, guess.fraction, lack, change, added)
 
@@ -109,7 +112,7 @@ class StepSystem:
         equation, residual = self._equation, self._residual
         residual[0], residual[1] = 0, force
         diffusion = None if equation.constant_mobility else equation.diffusion(bar.phi)
-        change = self._change(min(tau, self._longest), diffusion, residual)
+        change = self._change(tau, diffusion, residual)
         self._offsets[:] = 0
         line = len(force), self._offsets, self._offsets
         return self._conserved(line, 0.0, 0.0, change, None)[:2]
@@ -124,21 +127,24 @@ class StepSystem:
     def _change(self, tau: float, diffusion: Operator | None, residual: np.ndarray) -> np.ndarray:
         """Solve the system with the right-hand side `residual`."""
         (inverse, error, _), matches = self._inverse(tau)
-        multiply = partial(self._multiply, tau, diffusion)
+        multiply = partial(self._multiply, min(tau, self._longest), diffusion)
+        solve, tolerance = inverse.apply, self.tolerance
+        if self._options or not matches or error > _ROUGH:
+            solve = partial(self._iterate, inverse.apply, multiply)
+        if tau > self._long:
+            tolerance = max(tolerance * math.sqrt(self._long / tau), min(tolerance, 1e-10))
+        # Nor does a Krylov method get past the round-off of an inverse in single precision.
+        passes = math.ceil(math.log(tolerance, error)) if tolerance < error <= _ROUGH else 1
         self.solves += 1
-        self.iterations += 1
-        if self._options or not matches or error > 0.03:
-            change, iterations = self._krylov.solve(
-                lambda x: inverse.apply(multiply(x)), inverse.apply(residual)
-            )
-            self.iterations += iterations
-            return change
-        if error <= self.tolerance:
-            return inverse.apply(residual)
-        change = inverse.apply(residual.copy())
-        for _ in range(1, math.ceil(math.log(self.tolerance) / math.log(error))):
-            change += inverse.apply(residual - multiply(change))
-            self.iterations += 1
+        self.iterations += passes
+        change = solve(residual if passes == 1 else residual.copy())
+        for _ in range(1, passes):
+            change += solve(residual - multiply(change))
+        return change
+
+    def _iterate(self, inverse: Operator, multiply: Operator, residual: np.ndarray) -> np.ndarray:
+        change, iterations = self._krylov.solve(lambda x: inverse(multiply(x)), inverse(residual))
+        self.iterations += iterations
         return change
 
     def _multiply(self, tau: float, diffusion: Operator | None, x: np.ndarray) -> np.ndarray:

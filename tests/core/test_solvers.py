@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy import sparse
 
 import fem_gpav as fg
 from fem_gpav._compat import fem as compat
@@ -88,24 +87,25 @@ def test_a_factorization_that_cannot_fit_is_refused(monkeypatch, method):
 
 
 @pytest.mark.parametrize("name", GPAV)
-@pytest.mark.parametrize(("method", "assemblies"), [("auto", 1), ("lu", 2)])
-def test_one_assembly_one_factorization_and_one_solve_a_step(monkeypatch, name, method, assemblies):
-    assembled = []  # `lu` assembles the mixed matrix, and K for the energy
+@pytest.mark.parametrize(("method", "forms"), [("auto", 0), ("direct", 0), ("lu", 1)])
+def test_one_assembly_one_factorization_and_one_solve_a_step(monkeypatch, name, method, forms):
+    assembled = []  # K needs no form on rectangles. `lu` assembles the mixed matrix as well.
     assemble = compat.assemble_matrix
     monkeypatch.setattr(compat, "assemble_matrix", lambda f: assembled.append(f) or assemble(f))
     simulation = quarter_of_drops(cells=8, scheme=name, dt=1e-3, solver=method)
     simulation.run(0.0305, observers=[fg.Observer(lambda _: None, every=0.0042)])
     counts = simulation._integrator.counts
-    assert len(assembled) == assemblies
+    assert len(assembled) == forms
+    assert counts["assemblies"] == forms + 1
     assert counts["factorizations"] == 1
     assert counts["linear_solves"] == counts["iterations"] == 31 + (name[0] == "2")
 
 
 def test_the_cache_is_bounded_and_changes_no_result(monkeypatch):
-    roomy = quarter_of_drops(cells=8)
+    roomy = quarter_of_drops(cells=8, solver="direct")
     roomy.run(5)
     monkeypatch.setattr(store, "_ALWAYS_ALLOWED", 0)
-    tight = quarter_of_drops(cells=8)
+    tight = quarter_of_drops(cells=8, solver="direct")
     tight.run(5)
     assert len(tight._integrator._parts.system._store._held) <= 3
     assert len(roomy._integrator._parts.system._store._held) > 5
@@ -155,29 +155,30 @@ def test_petsc_options_reach_the_solver(capfd):
     size=st.integers(1, 150),
     density=st.floats(0, 0.3),
     kept_share=st.floats(0, 1),
-    shift=st.sampled_from([1.0, 0.3 + 1j]),
+    shifts=st.sampled_from([[1.0], [0.3 + 1j], [2.0, 0.1]]),
     seed=st.integers(0, 1000),
 )
-def test_cholesky_matches_dense_algebra(size, density, kept_share, shift, seed):
+def test_cholesky_matches_dense_algebra(size, density, kept_share, shifts, seed):
     rng = np.random.default_rng(seed)
     links = np.triu(rng.random((size, size)) * (rng.random((size, size)) < density), 1)
     links += links.T
-    matrix = np.eye(size) + shift * (np.diag(links.sum(axis=0)) - links)
+    matrices = [np.eye(size) + shift * (np.diag(links.sum(axis=0)) - links) for shift in shifts]
     kept = rng.permutation(size)[: int(kept_share * size)]
     free = np.setdiff1d(np.arange(size), kept)
-    listed = matrix.copy()
-    listed[np.ix_(kept, kept)] = 0
-    entries = sparse.coo_matrix(np.triu(listed))
+    listed = matrices[0] != 0
+    listed[np.ix_(kept, kept)] = False
+    entries = np.nonzero(np.triu(listed))
 
-    elimination = Elimination(entries.row, entries.col, size, kept)
-    factor, schur = elimination.factorize(entries.data)
-    coupling = matrix[np.ix_(free, kept)]
-    expected = -coupling.T @ np.linalg.solve(matrix[np.ix_(free, free)], coupling)
-    assert np.triu(schur) == pytest.approx(np.triu(expected), abs=1e-11)
+    elimination = Elimination(*entries, size, kept)
+    factor, schurs = elimination.factorize([matrix[entries] for matrix in matrices])
+    for matrix, schur in zip(matrices, schurs, strict=True):
+        coupling = matrix[np.ix_(free, kept)]
+        expected = -coupling.T @ np.linalg.solve(matrix[np.ix_(free, free)], coupling)
+        assert np.triu(schur) == pytest.approx(np.triu(expected), abs=1e-11)
 
-    wanted = rng.random(size).astype(matrix.dtype)
-    x = np.empty(size, np.complex64 if factor.parts == 2 else np.float32)
-    x[elimination.position] = matrix @ wanted
+    wanted = rng.random((size, len(shifts)))
+    x = np.empty(wanted.shape, np.complex64 if np.iscomplexobj(shifts) else np.float32)
+    x[elimination.position] = np.einsum("pij,jp->ip", matrices, wanted)
     factor.forward(x)
     x[len(free) :] = wanted[kept]
     factor.backward(x)

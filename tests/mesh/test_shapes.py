@@ -100,5 +100,5 @@ def test_a_parent_control_group_limits_memory(tmp_path):
     }
     for name, content in files.items():
         (tmp_path / name).write_text(content + "\n")
-    assert memory._cgroup_room(tmp_path / "self", tmp_path) == [500]
+    assert memory._cgroup_room(f"{tmp_path}/self", str(tmp_path)) == [500]
     assert memory.available_bytes() > 0

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -29,6 +30,9 @@ class Stream:
 
     def take(self, kind: str, count: int) -> np.ndarray:
         """Return the next `count` numbers of a kind."""
+        if self._types is None:
+            start = self._advance(count, len(self._numbers))
+            return self._cast(self._numbers[start : self._at], kind)
         return self.records(count, (kind, 1))[0].ravel()
 
     def one(self, kind: str) -> int:
@@ -41,7 +45,7 @@ class Stream:
             widths = [width for _, width in parts]
             start = self._advance(count * sum(widths), len(self._numbers))
             rows = self._numbers[start : self._at].reshape(count, sum(widths))
-            tables = np.split(rows, np.cumsum(widths)[:-1], axis=1)
+            tables = [rows[:, slice(*ends)] for ends in pairwise(accumulate(widths, initial=0))]
         else:
             record = np.dtype([("", self._types[kind], (width,)) for kind, width in parts])
             start = self._advance(count * record.itemsize, len(self._body))
@@ -67,7 +71,7 @@ class Stream:
         return self._at - length
 
     def _cast(self, table: np.ndarray, kind: str) -> np.ndarray:
-        if kind != "real" and table.dtype.kind == "f" and np.any(table != np.round(table)):
+        if kind != "real" and table.dtype.kind == "f" and np.count_nonzero(table != np.rint(table)):
             raise ValueError(f"${self._name} has a fraction where a whole number should be")
         return table.astype(np.float64 if kind == "real" else np.int64, copy=False)
 

@@ -1,0 +1,89 @@
+"""Recognizing a mesh that is the product of one mesh of an interval for each axis."""
+
+import math
+from typing import NamedTuple
+
+import basix
+import numpy as np
+
+from fem_gpav.discretization.quadrature import Rule
+
+_ROUND_OFF = 1e-10  # of the mesh's extent
+
+
+class Axis(NamedTuple):
+    """The cells along one axis, and the place along it of each owned node."""
+
+    widths: np.ndarray
+    degree: int
+    periodic: bool
+    places: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """The number of places."""
+        return len(self.widths) * self.degree + (not self.periodic)
+
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the diagonal of M, and K as a dense matrix, for this axis alone."""
+        element = basix.create_element(
+            basix.ElementFamily.P,
+            basix.CellType.interval,
+            self.degree,
+            basix.LagrangeVariant.gll_warped,
+        )
+        points, weights = basix.make_quadrature(basix.CellType.interval, 2 * self.degree)
+        order = np.argsort(element.points[:, 0])
+        values, slopes = element.tabulate(1, points)[..., 0][..., order]
+        cells = self.degree * np.arange(len(self.widths))[:, None] + np.arange(self.degree + 1)
+        cells %= self.size
+        mass = np.bincount(cells.ravel(), np.outer(self.widths, weights @ values).ravel())
+        blocks = (slopes.T * weights @ slopes) / self.widths[:, None, None]
+        pairs = cells[:, :, None] * self.size + cells[:, None]
+        return mass, np.bincount(pairs.ravel(), blocks.ravel()).reshape(self.size, self.size)
+
+
+def find_axes(rule: Rule) -> list[Axis] | None:
+    """Return the axes of a full grid of rectangles or bricks, or None for any other mesh.
+
+    On a grid under nodal quadrature, M is the product of the axes' M, and K is the sum over the
+    axes of one's K times the others' M. Collective.
+    """
+    geometry, nodes = rule.geometry, rule.nodes
+    if not (rule.nodal and geometry.right_angled and geometry.tdim == geometry.gdim):
+        return None
+    tolerances = _ROUND_OFF * np.ptp(nodes.bounds, axis=0)[: geometry.gdim]
+    sides = geometry.edges()
+    directions = np.abs(sides) > tolerances[:, None, None]  # [axis, edge, cell]
+    if nodes.sum((directions.sum(axis=0) != 1).any() or (directions.sum(axis=1) != 1).any())[0]:
+        return None
+    cells = int(nodes.sum(geometry.count)[0])
+    points = geometry.element.points
+    steps = np.searchsorted(_distinct(points[:, 0], 1e-9), points.T - 1e-9).astype(float)
+
+    axes = []
+    for corners, edges, along, tolerance, period in zip(
+        geometry.corners(), sides, directions, tolerances, nodes.periods, strict=False
+    ):
+        ends = np.array([corners, corners + edges.sum(axis=0)])
+        every = nodes.comm.allgather(_distinct(ends, tolerance))
+        ticks = _distinct(np.concatenate(every), tolerance)
+        near, far = np.searchsorted(ticks, ends + tolerance, "right") - 1
+        axis = Axis(np.diff(ticks), geometry.degree, bool(period), np.empty(0))
+        places = geometry.degree * near[:, None] + (along * (far - near)).T @ steps
+        places %= axis.size
+        local = np.full(len(nodes.numbers), -1.0)
+        local[nodes.cells] = places
+        owned = nodes.collected(local, largest=True)
+        torn = (nodes.with_ghosts(owned)[nodes.cells] != places).any()
+        if nodes.sum(torn or (np.abs(far - near) != 1).any())[0]:
+            return None
+        axes.append(axis._replace(places=owned.astype(np.int32)))
+    full = math.prod(len(axis.widths) for axis in axes) == cells
+    return axes if full and math.prod(axis.size for axis in axes) == nodes.total else None
+
+
+def _distinct(values: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the least of each cluster of values, in order."""
+    values = np.sort(values, axis=None)
+    return values[np.diff(values, prepend=-np.inf) > tolerance]
