@@ -265,8 +265,8 @@ class Simulation:
     def _show(self, report: Any, observers: Sequence[Callable] = ()) -> None:
         """Make a report the state that `phi` and `mu` hold, and let `observers` see it."""
         nodes = self._integrator.discretization.nodes
-        self._phi.x.array[:] = nodes.with_ghosts(report.phi)
-        self._mu.x.array[:] = nodes.with_ghosts(report.mu)
+        nodes.with_ghosts(report.phi, out=self._phi.x.array)
+        nodes.with_ghosts(report.mu, out=self._mu.x.array)
         for observer in observers:
             observer(self)
 

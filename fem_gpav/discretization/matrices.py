@@ -1,14 +1,13 @@
 """The mass and stiffness matrices, whose entries PETSc and the compiled kernels share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from fem_gpav import native
+from fem_gpav.discretization.halo import Halo
 from fem_gpav.discretization.nodes import Nodes
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # compressed rows: starts, columns and values
@@ -47,7 +46,6 @@ class Stiffness(_Sparse):
     """
 
     def __init__(self, nodes: Nodes, rows: Rows, sparsify: bool) -> None:
-        self._shared = nodes.comm.size > 1
         self.kernels = native.load(nodes.comm, "matrices")
         self.diagonal = _diagonal(nodes, rows)
         self.blocks = _split(nodes, rows, 1e-12 * self.diagonal if sparsify else None)
@@ -58,12 +56,7 @@ class Stiffness(_Sparse):
         self.record = self.record_with(own[2], values)
 
         self._ghosts, self._pairs = np.zeros((2, len(ghosts))), np.empty((nodes.size, 2))
-        self._sender = self.petsc.createVecRight()
-        self._receivers = [
-            PETSc.Vec().createWithArray(row, comm=PETSc.COMM_SELF) for row in self._ghosts
-        ]
-        wanted = PETSc.IS().createGeneral(ghosts.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(self._sender, wanted, self._receivers[0], None)
+        self._halo = Halo(nodes.comm, nodes.size, ghosts) if nodes.comm.size > 1 else None
 
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         return self.multiply(self.record, 0, x, out)
@@ -83,11 +76,9 @@ class Stiffness(_Sparse):
 
     def ghosts(self, parts: np.ndarray) -> np.ndarray:
         """Return the other ranks' values that a product with these rows needs."""
-        if self._shared:
-            for part, receiver in zip(np.atleast_2d(parts), self._receivers, strict=False):
-                self._sender.placeArray(part)
-                self._scatter.scatter(self._sender, receiver)
-                self._sender.resetArray()
+        if self._halo:
+            for part, copies in zip(np.atleast_2d(parts), self._ghosts, strict=False):
+                self._halo.update(part, copies)
         return self._ghosts
 
 
@@ -140,18 +131,6 @@ class DiagonalMass:
         diagonal.array[:] += self.diagonal
         matrix.setDiagonal(diagonal)
         diagonal.destroy()
-
-
-@contextmanager
-def placed(vectors: Sequence[Any], *arrays: np.ndarray) -> Iterator[None]:
-    """Let PETSc vectors stand for NumPy arrays, with no copy."""
-    for vector, array in zip(vectors, arrays, strict=True):
-        vector.placeArray(array)
-    try:
-        yield
-    finally:
-        for vector in vectors:
-            vector.resetArray()
 
 
 def _shared_with_petsc(nodes: Nodes, own: Rows, foreign: Rows) -> Any:

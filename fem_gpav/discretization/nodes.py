@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from fem_gpav import native
 from fem_gpav._compat import fem as compat
 from fem_gpav._compat.mesh import global_numbers, owned_cells
 from fem_gpav.discretization.geometry import Geometry
+from fem_gpav.discretization.halo import Halo
 
 
 class Nodes:
@@ -36,7 +36,8 @@ class Nodes:
             compat.cell_dofs(space)[: owned_cells(space.mesh)], np.int32
         )
         self.kernels = native.load(self.comm, "sums", "vectors")
-        self._halo = Halo(self.comm, self.size, self.numbers[self.size :])
+        if not self._alone:
+            self._halo = Halo(self.comm, self.size, self.numbers[self.size :])
         # Coordinates (n × 3) of the owned nodes, and the period along each axis, or 0.
         self.coordinates, self.periods = space.tabulate_dof_coordinates()[: self.size], np.zeros(3)
         if periodic:
@@ -68,21 +69,24 @@ class Nodes:
         self.kernels.combine(out.size, out, a, x, b, y)
         return out
 
-    def with_ghosts(self, values: np.ndarray) -> np.ndarray:
-        """Return a nodal array extended to the ghost nodes. On one rank it is not a copy."""
-        if self._alone:
+    def with_ghosts(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return a nodal array extended to the ghosts. On one rank, only `out` makes it a copy."""
+        if out is None and self._alone:
             return np.ascontiguousarray(values, float)
-        self._halo.array[: self.size] = values
-        self._halo.update()
-        return self._halo.array.copy()
+        out = np.empty(len(self.numbers)) if out is None else out
+        out[: self.size] = values
+        if not self._alone:
+            self._halo.update(out[: self.size], out[self.size :])
+        return out
 
     def collected(self, local: np.ndarray, largest: bool = False) -> np.ndarray:
-        """Return the sum, or the largest, of what the ranks hold for each owned node."""
-        if self._alone:
-            return local
-        self._halo.array[:] = local
-        self._halo.collect(PETSc.InsertMode.MAX if largest else PETSc.InsertMode.ADD)
-        return self._halo.array[: self.size].copy()
+        """Return the sum, or the largest, of what the ranks hold for each owned node.
+
+        `local` is overwritten, and the result is a view of it.
+        """
+        if not self._alone:
+            self._halo.collect(local[: self.size], local[self.size :], largest)
+        return local[: self.size]
 
     def from_cells(self, values: np.ndarray) -> np.ndarray:
         """Return the nodal array with these values at `cells`. Where they differ, the largest."""
@@ -135,25 +139,3 @@ class Nodes:
             self.coordinates[:, axis] = lowest
             if self.span(offsets)[1] > (1 - 1e-9) * (high - low):
                 self.periods[axis] = high - low
-
-
-class Halo:
-    """A buffer of owned values followed by copies of other ranks' values, `width` to a node."""
-
-    def __init__(self, comm: MPI.Comm, size: int, ghosts: np.ndarray, width: int = 1) -> None:
-        self._vector = None
-        self.array = np.zeros((size + len(ghosts)) * width)
-        if comm.size > 1:
-            self._vector = PETSc.Vec().createGhostWithArray(
-                ghosts.astype(PETSc.IntType), self.array, (size * width, None), width, comm=comm
-            )
-
-    def update(self) -> None:
-        """Refresh the copies."""
-        if self._vector is not None:
-            self._vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
-
-    def collect(self, mode: Any) -> None:
-        """Combine the copies into their owners' values."""
-        if self._vector is not None:
-            self._vector.ghostUpdate(mode, PETSc.ScatterMode.REVERSE)

@@ -91,7 +91,7 @@ class Discretization:
     def function(self, values: np.ndarray, name: str) -> Any:
         """Return a nodal array as a new DOLFINx function."""
         function = fem.Function(self.space, name=name)
-        function.x.array[:] = self.nodes.with_ghosts(values)
+        self.nodes.with_ghosts(values, out=function.x.array)
         return function
 
     def mean_square(self, x: np.ndarray, y: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from fem_gpav.discretization.matrices import placed
+from fem_gpav.discretization.halo import placed
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.solvers.inverse import SolveError
 from fem_gpav.solvers.options import configure

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.matrices import placed
+from fem_gpav.discretization.halo import placed
 from fem_gpav.model.initial import noise_at
 from fem_gpav.solvers.chebyshev import recurrence
 from fem_gpav.solvers.options import configure

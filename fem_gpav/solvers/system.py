@@ -13,6 +13,7 @@ from fem_gpav.solvers.inverse import Coefficients
 from fem_gpav.solvers.krylov import Krylov
 from fem_gpav.solvers.options import split_options
 from fem_gpav.solvers.pieces import Pieces
+from fem_gpav.solvers.recycling import Recycler
 from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.store import Store, Stored
 
@@ -55,6 +56,7 @@ class StepSystem:
         self._pieces = Pieces(self._space)
         self._kernels = native.load(self._space.nodes.comm, "sums", "system")
         self._offsets, self._residual = np.empty((2, 2, self._space.nodes.size))
+        self._rows = Recycler(4, self._space.nodes.size)
         self.solves = self.iterations = 0
         if self._options:
             _ = self._krylov  # so that a bad option is refused before the run
@@ -168,7 +170,7 @@ class StepSystem:
         added: np.ndarray | None,
     ) -> np.ndarray:
         """Return the changed guess, shifted by the constant that makes each piece's mass exact."""
-        pieces, rows = self._pieces, np.empty((4, line[0]))
+        pieces, rows = self._pieces, self._rows.empty()
         amounts = np.zeros(pieces.count) if added is None else added
         self._kernels.shortfall(*line, lack, self._space.weights, change, pieces.labels, amounts)
         shifts = pieces.densities(amounts)
