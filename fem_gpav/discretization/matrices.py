@@ -100,6 +100,10 @@ class ConsistentMass(_Sparse):
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         return self._stiffness.multiply(self._record, self.sums, x, out)
 
+    def values_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the values in the order of K's `rows`."""
+        return self.rows()[2]
+
     def add_to(self, matrix: Any) -> None:
         """Add M to a PETSc matrix with the pattern of K."""
         matrix.axpy(1.0, self.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
@@ -110,9 +114,8 @@ class DiagonalMass:
 
     entries = (0, 0)  # null pointers
 
-    def __init__(self, nodes: Nodes, diagonal: np.ndarray) -> None:
+    def __init__(self, diagonal: np.ndarray) -> None:
         self.diagonal = self.sums = diagonal
-        self._numbers = nodes.numbers[: nodes.size]
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         return self.diagonal * x
@@ -121,9 +124,9 @@ class DiagonalMass:
         """Write the product with `x` into `out`."""
         return np.multiply(self.diagonal, x, out=out)
 
-    def rows(self) -> Rows:
-        """Return the owned rows, with global column numbers."""
-        return np.arange(len(self.diagonal) + 1), self._numbers, self.diagonal
+    def values_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the values in the order of K's `rows`, given the local row and column of each."""
+        return np.where(rows == columns, self.diagonal[rows], 0)
 
     def add_to(self, matrix: Any) -> None:
         """Add M to a PETSc matrix."""

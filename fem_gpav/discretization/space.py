@@ -58,7 +58,7 @@ class Discretization:
             self.stiffness = Stiffness(self.nodes, self._rows(form), sparsify=self.forms.nodal)
         self.mass: ConsistentMass | DiagonalMass
         if self.forms.nodal:
-            self.mass = DiagonalMass(self.nodes, self.rule.node_weights())
+            self.mass = DiagonalMass(self.rule.node_weights())
         else:
             self.mass = ConsistentMass(
                 self.nodes, self._rows(self.forms.mass(u, v)), self.stiffness

@@ -14,6 +14,7 @@ typedef struct {
 } Matrix;
 
 typedef double Pair __attribute__((vector_size(16), aligned(8)));
+typedef double Quad __attribute__((vector_size(32)));
 
 /* Row i of a block times the differences from `here`, in one vector or in two `stride` apart. */
 static inline Pair block_row(const Block *block, long i, int parts, const double *x, long stride,
@@ -95,27 +96,43 @@ double sweep(const Matrix *matrix, long parts, const double *x, const double *gh
     return 0;
 }
 
-static inline double blended_row(const Block *block, const double *mass, double alpha, long i,
-                                 const double *x, double here) {
-    const double *stiffness = block->value;
-    double sum[2] = {0, 0}; /* two chains of additions overlap */
-    int k = block->start[i];
-    const int end = block->start[i + 1];
-#define TERM(k) (alpha * stiffness[k] + (mass ? mass[k] : 0)) * (x[block->column[k]] - here)
-    for (; k + 1 < end; k += 2) sum[0] += TERM(k), sum[1] += TERM(k + 1);
-    return sum[0] + sum[1] + (k < end ? TERM(k) : 0);
+/* The values of diag(scale) (M + alpha K) in one block of K, in single precision. `mass` holds M's
+ * in that block, and is null where M is diagonal. */
+double blend(const Matrix *k, long foreign, const double *mass, double alpha, const double *scale,
+             float *restrict out) {
+    const Block block = foreign ? k->foreign : k->own;
+    for (long i = 0; i < k->n; i++)
+        for (int e = block.start[i]; e < block.start[i + 1]; e++)
+            out[e] = scale[i] * (alpha * block.value[e] + (mass ? mass[e] : 0));
+    return 0;
 }
 
-/* out = c0 x + c1 out + c2 scale (b - (M + alpha K) x), where a null `scale` stands for 1.
- * M has the row sums `sums`, and either the pattern of K or, with null entries, a diagonal one. */
-double relax(const Matrix *matrix, double alpha, const double *sums, const double *own,
-             const double *foreign, const double *x, const double *ghosts, const double *b,
-             double c0, double c1, double c2, const double *scale, double *restrict out) {
+static inline double blended_row(const Block *block, const float *value, long i, const double *x,
+                                 double here) {
+    const int *column = block->column;
+    const long end = block->start[i + 1];
+    long e = block->start[i];
+    Quad sum = {0};
+    for (; e + 4 <= end; e += 4) {
+        const Quad there = {x[column[e]], x[column[e + 1]], x[column[e + 2]], x[column[e + 3]]};
+        sum += (Quad){value[e], value[e + 1], value[e + 2], value[e + 3]} * (there - here);
+    }
+    double rest = 0;
+    for (; e < end; e++) rest += value[e] * (x[column[e]] - here);
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]) + rest;
+}
+
+/* With d = scale (b - (M + alpha K) x), out = x + inertia (x - out) + gain d. If `gain` is zero,
+ * out = d / scale. `own` and `foreign` come from `blend`, and M has the row sums `sums`. */
+double relax(const Matrix *matrix, const float *own, const float *foreign, const double *sums,
+             const double *scale, const double *x, const double *ghosts, const double *b,
+             double inertia, double gain, double *restrict out) {
     const Matrix k = *matrix;
     for (long i = 0; i < k.n; i++) {
-        double sum = sums[i] * x[i] + blended_row(&k.own, own, alpha, i, x, x[i]);
-        if (k.ghosts) sum += blended_row(&k.foreign, foreign, alpha, i, ghosts, x[i]);
-        out[i] = c0 * x[i] + c1 * out[i] + c2 * (scale ? scale[i] : 1) * (b[i] - sum);
+        double d = scale[i] * (b[i] - sums[i] * x[i]) - blended_row(&k.own, own, i, x, x[i]);
+        if (k.ghosts && k.foreign.start[i] != k.foreign.start[i + 1])
+            d -= blended_row(&k.foreign, foreign, i, ghosts, x[i]);
+        out[i] = !gain ? d / scale[i] : x[i] + gain * d + (inertia ? inertia * (x[i] - out[i]) : 0);
     }
     return 0;
 }

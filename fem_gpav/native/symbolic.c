@@ -2,6 +2,25 @@
 
 #include <stdlib.h>
 
+/* Renumbers `count` entries of a symmetric matrix by `position`, and lists those of the lower
+ * triangle by rows or else by columns. Entry `source[k]` comes k-th, and `other[k]` is its column
+ * or its row. `start` comes in as n + 2 zeros. */
+double compress(long count, const int *rows, const int *columns, const int *position, long n,
+                long by_rows, int *start, int *other, int *source) {
+    for (int pass = 0; pass < 2; pass++) {
+        for (long e = 0; e < count; e++) {
+            const int i = position[rows[e]], j = position[columns[e]];
+            const int line = (i > j) == by_rows ? i : j;
+            if (pass == 0)
+                start[line + 2]++;
+            else
+                other[start[line + 1]] = i + j - line, source[start[line + 1]++] = e;
+        }
+        for (long i = 0; i < n && pass == 0; i++) start[i + 2] += start[i + 1];
+    }
+    return 0;
+}
+
 /* What a triangular solve pays for a panel of k columns and m rows, in stored entries. */
 static double cost(double k, double m) {
     return 20 + 2 * m + k * (8 * ceil(m / 8)) - (k > 8 ? k * (k - 8) / 2 : 0);

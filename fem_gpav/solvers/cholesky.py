@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
 
 from fem_gpav import native
 from fem_gpav.solvers.ordering import by_graph
@@ -27,6 +26,7 @@ class Elimination:
 
     Attributes:
         position: Where each unknown stands in the order of elimination.
+        sorting: The order in which `factorize` takes the entries.
         entries: The number of entries that a factor stores.
         operations: The multiplications in a factorization.
         workspace: The most entries, in double precision, that a factorization holds at once.
@@ -41,22 +41,28 @@ class Elimination:
         order: np.ndarray | None = None,
     ) -> None:
         kernels = native.load(MPI.COMM_SELF, "symbolic")
-        free = np.delete(np.arange(size), kept)
-        self.size, self.free = size, len(free)
-        graph = sparse.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (size, size))
-        graph = graph + graph.T
-        order = free[by_graph(graph[free][:, free])] if order is None else order
-        order = np.concatenate([order[~np.isin(order, kept)], kept]).astype(np.int32)
-        lower = sparse.tril(graph[order][:, order], -1, format="csr")
-        del graph
-        panel, count = np.empty((2, size), np.int32)
-        _enough_memory(kernels.find_panels(size, self.free, *_pattern(lower), panel, count))
-        del lower
+        is_free = np.ones(size, bool)
+        is_free[kept] = False
+        self.size, self.free = size, size - len(kept)
+        rows, columns = (np.ascontiguousarray(part, np.int32) for part in (rows, columns))
+        order = by_graph(rows, columns, is_free) if order is None else order
+        order = np.concatenate([order[is_free[order]], kept]).astype(np.int32)
+        self.position = np.empty(size, np.int32)
+        self._row, self.sorting = np.empty((2, len(rows)), np.int32)
 
+        def compress(by_rows: bool) -> np.ndarray:
+            self.position[order] = np.arange(size)
+            start, entries = np.zeros(size + 2, np.int32), (len(rows), rows, columns)
+            kernels.compress(*entries, self.position, size, by_rows, start, self._row, self.sorting)
+            return start
+
+        panel, count = np.empty((2, size), np.int32)
+        _enough_memory(
+            kernels.find_panels(size, self.free, compress(True), self._row, panel, count)
+        )
         regrouped = np.argsort(panel[: self.free], kind="stable")
         order[: self.free] = order[regrouped]
-        self.position = np.empty(size, np.int32)
-        self.position[order] = np.arange(size)
+        self._start = compress(False)
         last = np.flatnonzero(count[regrouped] >= 0)
         first = np.append(0, last + 1).astype(np.int32)
         width, below = np.diff(first).astype(np.int64), count[regrouped][last].astype(np.int64)
@@ -64,11 +70,6 @@ class Elimination:
         self.operations = float((width * (width + below).astype(float) ** 2).sum())
         self.workspace = int(4 * (width + below).max(initial=0) ** 2) + len(kept) ** 2
 
-        rows, columns = self.position[rows], self.position[columns]
-        low, high = np.minimum(rows, columns), np.maximum(rows, columns)
-        self._sorting = np.argsort(low, kind="stable").astype(np.int32)
-        self._start = np.append(0, np.cumsum(np.bincount(low, minlength=size))).astype(np.int32)
-        self._row = high[self._sorting]
         rows_start = np.append(0, np.cumsum(below))
         structure = np.empty(rows_start[-1] + 1, np.int32)
         family = np.empty((2, len(first)), np.int32)
@@ -83,7 +84,7 @@ class Elimination:
         self.record = native.record(self._fields)
 
     def factorize(self, matrices: Sequence[np.ndarray]) -> tuple["Triangle", np.ndarray]:
-        """Factorize one complex matrix, or one or two real ones, given the entries of each.
+        """Factorize one complex matrix, or one or two real ones, given their entries in `sorting`.
 
         Returns:
             The factor, and what each matrix adds to the kept block: the upper triangle of
@@ -97,7 +98,7 @@ class Elimination:
         )
         routines = [_blas("dz"[is_complex] + name) for name in ("syrk", "trsm")]
         for part, values in enumerate(matrices):
-            matrix = self._start, self._row, values.take(self._sorting)
+            matrix = self._start, self._row, values
             results = triangle.parts, triangle.entries[8 * part :], schur[part]
             _enough_memory(kernels.factor(self.record, *matrix, *results, *routines))
         return triangle, schur
@@ -121,10 +122,6 @@ class Triangle:
     def backward(self, x: np.ndarray) -> None:
         """Apply L⁻ᵀ, given the solution at the kept unknowns."""
         _enough_memory(self._kernels.backward(self._elimination.record, self.entries, x))
-
-
-def _pattern(matrix: sparse.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
-    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
 
 
 def _blocks(width: np.ndarray, height: np.ndarray) -> np.ndarray:

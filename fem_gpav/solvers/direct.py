@@ -6,6 +6,7 @@ nodes on the cuts between ranks, which every rank factorizes. A solve takes one 
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,17 @@ from fem_gpav.discretization import Discretization
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.parallel import together
 from fem_gpav.solvers.cholesky import Elimination
-from fem_gpav.solvers.ordering import by_cells
+from fem_gpav.solvers.ordering import by_cells, by_vertices
 
 _ONE = np.ones((1, 1))
+
+
+class Entries(NamedTuple):
+    """Some places in the pattern of K, and two rows of `values` there: those of M and of K."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
 
 
 def cut_nodes(nodes: Nodes) -> np.ndarray:
@@ -33,7 +42,8 @@ class Substructures:
     """The analysis of M and K that every α shares. Collective.
 
     Attributes:
-        typical: The mean of M's diagonal. In its units, a factor fits single precision.
+        typical: The mean of M's diagonal. Values are in its units, to fit single precision.
+        inner_values: The values of M and of K, in the order that `inner` takes them.
     """
 
     def __init__(self, discretization: Discretization) -> None:
@@ -46,18 +56,16 @@ class Substructures:
         self.cut_numbers = np.unique(np.concatenate(every))
         self._blocks = [np.searchsorted(self.cut_numbers, part) for part in every]
         with together(nodes.comm):
-            parts = [
-                self._entries(m.rows()) for m in (discretization.mass, discretization.stiffness)
-            ]
-            self.inner_entries, self.cut_entries = (
-                Entries(*pair) for pair in zip(*parts, strict=True)
-            )
-            entries = self.inner_entries
-            geometry = discretization.geometry
-            gridded = geometry.affine and not geometry.simplex
-            size = len(nodes.numbers)
-            order = by_cells(nodes.cells, geometry.centres(), size) if gridded else None
-            self.inner = Elimination(entries.rows, entries.columns, size, self.cut, order)
+            free = np.ones(len(nodes.numbers), bool)
+            free[self.cut] = False
+            inner, self.cut_entries = self._entries(discretization, free)
+            geometry, order = discretization.geometry, None
+            if geometry.affine and not geometry.simplex:
+                order = by_cells(nodes.cells, geometry.centres(), len(free))
+            elif geometry.degree > 1:
+                order = by_vertices(geometry.element, nodes.cells, free)
+            self.inner = Elimination(inner.rows, inner.columns, len(free), self.cut, order)
+            self.inner_values = inner.values.take(self.inner.sorting, axis=1)
 
     @cached_property
     def outer(self) -> Elimination:
@@ -78,43 +86,31 @@ class Substructures:
         """Where this rank's cut nodes stand in the order of `outer`. Collective."""
         return self.outer.position[self._blocks[self.nodes.comm.rank]]
 
-    def _entries(self, rows: tuple[np.ndarray, ...]) -> tuple[tuple[np.ndarray, ...], ...]:
+    def _entries(self, space: Discretization, free: np.ndarray) -> tuple[Entries, Entries]:
         """Return one of each symmetric pair of entries: those with an inner node, and the rest."""
-        start, numbers, values = rows
         nodes = self.nodes
+        start, numbers, stiffness = space.stiffness.rows()
         row = np.repeat(np.arange(nodes.size, dtype=np.int32), np.diff(start))
-        on_cut = np.zeros(len(nodes.numbers), bool)
-        on_cut[self.cut] = True
-        from_cut = on_cut[row]
+        column = (numbers - nodes.first).astype(np.int32)
+        mass = space.mass.values_at(row, column)
 
-        column = (numbers[~from_cut] - nodes.first).astype(np.int32)
-        ghost = (column < 0) | (column >= nodes.size)
+        def chosen(where: np.ndarray) -> np.ndarray:
+            return np.array([mass[where], stiffness[where]]) / self.typical
+
+        cut = np.flatnonzero(~free[row])
+        pairs = np.array([row[cut] + nodes.first, numbers[cut]])
+        once = np.isin(pairs[1], self.cut_numbers) & (pairs[0] <= pairs[1])
+        low, high = np.searchsorted(self.cut_numbers, pairs[:, once])
+        rest = Entries(low, high, chosen(cut[once]))
+
+        column[cut] = 0  # these rows are done, and may reach beyond the ghosts
+        ghost = np.flatnonzero((column < 0) | (column >= nodes.size))
         ghosts = nodes.numbers[nodes.size :]
         by_number = np.argsort(ghosts)
-        found = np.searchsorted(ghosts, numbers[~from_cut][ghost], sorter=by_number)
+        found = np.searchsorted(ghosts, numbers[ghost], sorter=by_number)
         column[ghost] = nodes.size + by_number[found]
-        once = on_cut[column] | (row[~from_cut] <= column)
-        inner = row[~from_cut][once], column[once], values[~from_cut][once]
-
-        pairs = np.array([row[from_cut] + nodes.first, numbers[from_cut]])
-        once = np.isin(pairs[1], self.cut_numbers) & (pairs[0] <= pairs[1])
-        return inner, (*np.searchsorted(self.cut_numbers, pairs[:, once]), values[from_cut][once])
-
-
-class Entries:
-    """Some entries of M, followed by some of K."""
-
-    def __init__(self, mass: tuple[np.ndarray, ...], stiffness: tuple[np.ndarray, ...]) -> None:
-        self._split = len(mass[0])
-        self.rows, self.columns, self._values = map(
-            np.concatenate, zip(mass, stiffness, strict=True)
-        )
-
-    def values(self, alpha: complex, unit: float) -> np.ndarray:
-        """Return the entries of (M + αK) / `unit`."""
-        values = self._values * (alpha / unit)
-        values[: self._split] = self._values[: self._split] / unit
-        return values
+        inner = np.flatnonzero(free[row] & (~free[column] | (row <= column)))
+        return Entries(row[inner], column[inner], chosen(inner)), rest
 
 
 class DirectFactor:
@@ -126,9 +122,7 @@ class DirectFactor:
         self._nodes, self._parts = parts.nodes, parts
         comm, inner = parts.nodes.comm, parts.inner
         with together(comm):
-            matrices = [parts.inner_entries.values(alpha, parts.typical) for alpha in alphas]
-            self._inner, schurs = inner.factorize(matrices)
-        del matrices
+            self._inner, schurs = inner.factorize([_blend(parts.inner_values, a) for a in alphas])
         self._x = np.zeros((inner.size, self._inner.parts), np.float32)
         self._position = inner.position * np.int32(self._inner.parts)
         self.size = self._inner.entries.nbytes
@@ -136,13 +130,15 @@ class DirectFactor:
         if len(parts.cut_numbers):
             upper = np.triu_indices(schurs.shape[1])
             own = [
-                np.append(schur[upper], parts.cut_entries.values(alpha, parts.typical))
+                np.append(schur[upper], _blend(parts.cut_entries.values, alpha))
                 for alpha, schur in zip(alphas, schurs, strict=True)
             ]
             values = np.hstack(comm.allgather(np.array(own)))
             elimination, self._slots = parts.outer, parts.slots
             with together(comm):
-                self._outer, _ = elimination.factorize(list(values))
+                self._outer, _ = elimination.factorize(
+                    list(values.take(elimination.sorting, axis=1))
+                )
             self.size += self._outer.entries.nbytes
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
@@ -166,3 +162,9 @@ class DirectFactor:
 
     def close(self) -> None:
         """Do nothing: NumPy holds everything."""
+
+
+def _blend(values: np.ndarray, alpha: complex) -> np.ndarray:
+    blend = alpha * values[1]
+    blend += values[0]
+    return blend

@@ -59,7 +59,7 @@ class Algebraic:
 
 
 class Polynomial:
-    """Jacobi-Chebyshev sweeps, which need no matrix but M and K.
+    """Jacobi-Chebyshev sweeps, on values of M + αK in single precision.
 
     They damp the error along the eigenvalues from the largest down to 1/`condition` of it.
     """
@@ -67,9 +67,12 @@ class Polynomial:
     exact = False
 
     def __init__(self, space: Discretization, alpha: float, condition: float, sweeps: int) -> None:
-        self._space, self._alpha = space, float(alpha)
-        self._scale = 1 / (space.mass.diagonal + alpha * space.stiffness.diagonal)
-        self.size = self._scale.nbytes
+        self._space, stiffness = space, space.stiffness
+        self._scale = 1 / (space.mass.diagonal + alpha * stiffness.diagonal)
+        self._values = [np.empty(len(block[2]), np.float32) for block in stiffness.blocks]
+        for which, (mass, values) in enumerate(zip(space.mass.entries, self._values, strict=True)):
+            stiffness.kernels.blend(stiffness.record, which, mass, alpha, self._scale, values)
+        self.size = self._scale.nbytes + sum(values.nbytes for values in self._values)
         top = 1.1 * self._largest_eigenvalue()
         self._steps = [step[:2] for step in islice(recurrence(top / condition, top), sweeps)]
 
@@ -83,22 +86,22 @@ class Polynomial:
         if x is None:
             x, steps = steps[0][1] * self._scale * b, steps[1:]
         for inertia, gain in steps:
-            x, previous = self._relax(b, x, 1 + inertia, -inertia, gain, self._scale, previous), x
+            x, previous = self._relax(b, x, inertia, gain, previous), x
         return x
 
     def residual(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Return b − (M + αK) x."""
-        return self._relax(b, x, 0, 0, 1, 0, np.zeros_like(b))
+        return self._relax(b, x, 0.0, 0.0, np.empty_like(b))
 
     def close(self) -> None:
         """Do nothing: NumPy holds everything."""
 
-    def _relax(self, b: np.ndarray, x: np.ndarray, *terms: Any) -> np.ndarray:
-        stiffness, mass = self._space.stiffness, self._space.mass
-        matrices = (stiffness.record, self._alpha, mass.sums, *mass.entries)
-        *weights, scale, out = terms
-        vectors = (x, stiffness.ghosts(x[None]), b)
-        stiffness.kernels.relax(*matrices, *vectors, *map(float, weights), scale, out)
+    def _relax(
+        self, b: np.ndarray, x: np.ndarray, inertia: float, gain: float, out: np.ndarray
+    ) -> np.ndarray:
+        stiffness = self._space.stiffness
+        matrix = stiffness.record, *self._values, self._space.weights, self._scale
+        stiffness.kernels.relax(*matrix, x, stiffness.ghosts(x), b, inertia, gain, out)
         return out
 
     def _largest_eigenvalue(self) -> float:

@@ -1,27 +1,56 @@
-"""Orders of elimination that keep a factor sparse: nested dissection, found in two ways."""
+"""Orders of elimination that keep a factor sparse: nested dissection, found in three ways."""
 
 import math
+from typing import Any
 
+import basix
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
 
-def by_graph(graph: sparse.csr_matrix) -> np.ndarray:
-    """Order the nodes of any symmetric graph."""
-    if graph.shape[0] < 3:
-        return np.arange(graph.shape[0])
-    graph = graph + sparse.identity(graph.shape[0], bool, format="csr")
-    graph.sort_indices()
+def by_graph(rows: np.ndarray, columns: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Order the nodes for which `wanted` is true, given the two ends of each link of a graph."""
+    nodes, number = np.flatnonzero(wanted), np.cumsum(wanted, dtype=np.int32) - 1
+    if len(nodes) < 3:
+        return nodes
+    inside = wanted[rows] & wanted[columns]
+    rows, columns, own = number[rows[inside]], number[columns[inside]], number[nodes]
+    ends = np.concatenate([rows, columns, own]), np.concatenate([columns, rows, own])
+    graph = sparse.csr_matrix((np.ones(len(ends[0]), bool), ends))
+    del inside, rows, columns, ends
     pattern = (part.astype(PETSc.IntType) for part in (graph.indptr, graph.indices))
-    rows = (*pattern, np.ones(graph.nnz))
-    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, rows, comm=MPI.COMM_SELF)
+    csr = (*pattern, np.ones(graph.nnz))
+    matrix = PETSc.Mat().createAIJWithArrays(graph.shape, csr, comm=MPI.COMM_SELF)
     try:
         order, _ = matrix.getOrdering("metisnd")
     except PETSc.Error:  # built without METIS
         order, _ = matrix.getOrdering("nd")
-    return order.getIndices()
+    return nodes[order.getIndices()]
+
+
+def by_vertices(element: Any, cells: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Order the nodes of a space of high degree by dissecting the far smaller graph of vertices.
+
+    A node of an edge, face or cell comes just before the first of that entity's vertices. Vertices
+    that are not `free` come last.
+    """
+    topology = basix.topology(element.cell_type)
+    corners = cells[:, : len(topology[0])]
+    is_vertex = np.zeros(len(free), bool)
+    is_vertex[corners] = True
+    first, second = (corners[:, ends].ravel() for ends in np.triu_indices(corners.shape[1], 1))
+    order = by_graph(first, second, is_vertex & free)
+    rank = np.full(len(free), len(order))
+    rank[order] = np.arange(len(order))
+    keys, ranks = 4 * rank, rank[corners]
+    for dimension in range(1, len(topology)):
+        for vertices, nodes in zip(
+            topology[dimension], element.entity_dofs[dimension], strict=True
+        ):
+            keys[cells[:, nodes]] = 4 * ranks[:, vertices].min(axis=1, keepdims=True) - dimension
+    return np.argsort(keys, kind="stable")
 
 
 def by_cells(cells: np.ndarray, centres: np.ndarray, size: int) -> np.ndarray:

@@ -170,7 +170,9 @@ def test_cholesky_matches_dense_algebra(size, density, kept_share, shifts, seed)
     entries = np.nonzero(np.triu(listed))
 
     elimination = Elimination(*entries, size, kept)
-    factor, schurs = elimination.factorize([matrix[entries] for matrix in matrices])
+    factor, schurs = elimination.factorize(
+        [matrix[entries][elimination.sorting] for matrix in matrices]
+    )
     for matrix, schur in zip(matrices, schurs, strict=True):
         coupling = matrix[np.ix_(free, kept)]
         expected = -coupling.T @ np.linalg.solve(matrix[np.ix_(free, free)], coupling)
