@@ -9,15 +9,22 @@ from typing import Any
 from tasks import TASKS, Task
 from timing import Outcome, Stopwatch
 
+_REPEAT_FOR = 5.0  # seconds
+
 
 def measure(module: str, task: Task, settings: dict[str, Any]) -> Outcome:
-    """Time a run, after a short one that takes the imports and the compilation on itself."""
+    """Return the fastest of several runs, or of one that is long. A slow spell only adds time.
+
+    A short run before them takes the imports and the compilation on itself.
+    """
     side = import_module(module)
-    if module != "with_pypde":  # it would only compile twice, and stops the watch for that itself
-        side.solve(task.until(task.times[0]), Stopwatch(), **settings)
-    if mpi := sys.modules.get("mpi4py.MPI"):
-        mpi.COMM_WORLD.Barrier()
-    return side.solve(task, Stopwatch(), **settings)
+    side.solve(task.until(task.times[0]), Stopwatch(), **settings)
+    mpi = sys.modules.get("mpi4py.MPI")
+    agreed = mpi.COMM_WORLD.bcast if mpi else bool
+    outcomes: list[Outcome] = []
+    while agreed(sum(outcome.seconds for outcome in outcomes) < _REPEAT_FOR):
+        outcomes.append(side.solve(task, Stopwatch(), **settings))
+    return min(outcomes, key=lambda outcome: outcome.seconds)
 
 
 if __name__ == "__main__":

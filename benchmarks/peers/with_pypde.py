@@ -1,6 +1,7 @@
 """py-pde: finite differences, with the right-hand side and the time loop compiled by Numba."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -32,28 +33,28 @@ class Spinodal(pde.PDEBase):
         return rate
 
 
-def solve(
-    task: Task,
-    watch: Stopwatch,
-    *,
-    cells: int,
-    dt: float,
-    solver: str = "euler",
-    **options: Any,
-) -> Outcome:
-    """Solve 1b on `cells` × `cells` cells. `options` go to py-pde's `solver`."""
-    pde.config["backend.numba.multithreading"] = "never"
-    grid = pde.CartesianGrid([(0, tasks.SQUARE)] * 2, cells)
-    c = pde.ScalarField(grid, tasks.mixture(np.moveaxis(grid.cell_coords, -1, 0)))
-    with watch.stopped():  # it compiles anew for each grid, in making the stepper and on first use
-        method = pde.solvers.base.SolverBase.from_name(
-            solver, Spinodal(), backend="numba", **options
-        )
-        advance = method.make_stepper(c, dt)
-        advance(c.copy(), 0.0, dt)
-        method.info["steps"] = 0
+def solve(task: Task, watch: Stopwatch, *, cells: int, dt: float, solver: str = "euler") -> Outcome:
+    """Solve 1b on `cells` × `cells` cells, with one of py-pde's solvers."""
+    with watch.stopped():
+        method, advance = _compiled(cells, dt, solver)
+    c, method.info["steps"] = _start(cells), 0
     energies, time = [], 0.0
     for end in task.times:
         time = advance(c, time, float(end))
         energies.append(tasks.grid_energy(c.data))
     return Outcome(energies, int(method.info["steps"]), watch.seconds)
+
+
+def _start(cells: int) -> pde.ScalarField:
+    grid = pde.CartesianGrid([(0, tasks.SQUARE)] * 2, cells)
+    return pde.ScalarField(grid, tasks.mixture(np.moveaxis(grid.cell_coords, -1, 0)))
+
+
+@cache
+def _compiled(cells: int, dt: float, solver: str) -> tuple[Any, Callable]:
+    """Return the solver and its stepper, which it compiles in making it and on first use."""
+    pde.config["backend.numba.multithreading"] = "never"
+    method = pde.solvers.base.SolverBase.from_name(solver, Spinodal(), backend="numba")
+    advance = method.make_stepper(_start(cells), dt)
+    advance(_start(cells), 0.0, dt)
+    return method, advance

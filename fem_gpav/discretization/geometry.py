@@ -30,12 +30,12 @@ class Geometry:
         self.cell = getattr(basix.CellType, self.name)
         self.tdim, self.gdim = mesh.topology.dim, mesh.geometry.dim
         self.degree = degree
-        self.element = _lagrange(self.cell, degree, basix.LagrangeVariant.gll_warped)
+        self.element = lagrange(self.cell, degree, basix.LagrangeVariant.gll_warped)
         self.simplex = self.name in ("interval", "triangle", "tetrahedron")
         self.shape_degree = compat.geometry_degree(mesh)
         self.straight = self.shape_degree == 1
         self._points, self._cells = compat.equispaced_geometry(mesh)
-        self._map = _lagrange(self.cell, self.shape_degree, basix.LagrangeVariant.equispaced)
+        self._map = lagrange(self.cell, self.shape_degree, basix.LagrangeVariant.equispaced)
         self.count = len(self._cells)
         self.affine = self.straight and self.simplex
         if not self.affine:
@@ -78,6 +78,12 @@ class Geometry:
         chunks = self.jacobians(np.zeros((1, self.tdim)))
         return np.concatenate([chunk[:, :, 0] for chunk in chunks], axis=-1)
 
+    def lattice(self) -> np.ndarray:
+        """Return each node's place along each edge of a quadrilateral or hexahedron, from 0."""
+        points = self.element.points.T
+        ticks = np.sort(points[0])[:: (self.degree + 1) ** (self.tdim - 1)]
+        return np.searchsorted(ticks, points - 1e-9)
+
     def centres(self) -> np.ndarray:
         """Return a point within each cell."""
         return sum(self._points[corners] for corners in self._cells.T) / self._cells.shape[1]
@@ -106,7 +112,8 @@ class Geometry:
         return bool((metric[i, j] ** 2 < 1e-24 * metric[i, i] * metric[j, j]).all())
 
 
-def _lagrange(cell: Any, degree: int, variant: Any) -> Any:
+def lagrange(cell: Any, degree: int, variant: Any) -> Any:
+    """Return a Basix element."""
     try:
         return basix.create_element(basix.ElementFamily.P, cell, degree, variant)
     except RuntimeError as error:

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-import basix
 import numpy as np
 
+from fem_gpav.discretization.bricks import unit_interval
 from fem_gpav.discretization.quadrature import Rule
 
 _ROUND_OFF = 1e-10  # of the mesh's extent
@@ -26,19 +26,11 @@ class Axis(NamedTuple):
 
     def matrices(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the diagonal of M, and K as a dense matrix, for this axis alone."""
-        element = basix.create_element(
-            basix.ElementFamily.P,
-            basix.CellType.interval,
-            self.degree,
-            basix.LagrangeVariant.gll_warped,
-        )
-        points, weights = basix.make_quadrature(basix.CellType.interval, 2 * self.degree)
-        order = np.argsort(element.points[:, 0])
-        values, slopes = element.tabulate(1, points)[..., 0][..., order]
+        weights, line = unit_interval(self.degree)
         cells = self.degree * np.arange(len(self.widths))[:, None] + np.arange(self.degree + 1)
         cells %= self.size
-        mass = np.bincount(cells.ravel(), np.outer(self.widths, weights @ values).ravel())
-        blocks = (slopes.T * weights @ slopes) / self.widths[:, None, None]
+        mass = np.bincount(cells.ravel(), np.outer(self.widths, weights).ravel())
+        blocks = line / self.widths[:, None, None]
         pairs = cells[:, :, None] * self.size + cells[:, None]
         return mass, np.bincount(pairs.ravel(), blocks.ravel()).reshape(self.size, self.size)
 
@@ -58,8 +50,7 @@ def find_axes(rule: Rule) -> list[Axis] | None:
     if nodes.sum((directions.sum(axis=0) != 1).any() or (directions.sum(axis=1) != 1).any())[0]:
         return None
     cells = int(nodes.sum(geometry.count)[0])
-    points = geometry.element.points
-    steps = np.searchsorted(_distinct(points[:, 0], 1e-9), points.T - 1e-9).astype(float)
+    steps = geometry.lattice()
 
     axes = []
     for corners, edges, along, tolerance, period in zip(
@@ -70,8 +61,9 @@ def find_axes(rule: Rule) -> list[Axis] | None:
         ticks = _distinct(np.concatenate(every), tolerance)
         near, far = np.searchsorted(ticks, ends + tolerance, "right") - 1
         axis = Axis(np.diff(ticks), geometry.degree, bool(period), np.empty(0))
-        places = geometry.degree * near[:, None] + (along * (far - near)).T @ steps
-        places %= axis.size
+        places = geometry.degree * near[:, None] + (along * (far - near)).T @ steps.astype(float)
+        if period:
+            places[places == axis.size] = 0
         local = np.full(len(nodes.numbers), -1.0)
         local[nodes.cells] = places
         owned = nodes.collected(local, largest=True)

@@ -14,10 +14,8 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # compressed rows: starts, col
 _CHUNK = 2**14  # rows handled at once, which keeps temporaries small
 
 
-class _Sparse(ABC):
-    """What the two sparse matrices share. Their constructors and products are collective."""
-
-    petsc: Any
+class Operator(ABC):
+    """A matrix, applied to nodal arrays with `@`. Its constructor and products are collective."""
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         return self.apply(np.ascontiguousarray(x, float), np.empty(x.shape))
@@ -26,13 +24,9 @@ class _Sparse(ABC):
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Write the product with `x`, one nodal array or two rows of them, into `out`."""
 
-    def rows(self) -> Rows:
-        """Return a copy of the owned rows, with global column numbers."""
-        return self.petsc.getValuesCSR()
 
-
-class Stiffness(_Sparse):
-    """K, applied to nodal arrays with `@`.
+class Stiffness(Operator):
+    """K as a sparse matrix.
 
     Args:
         nodes: The nodes.
@@ -69,6 +63,17 @@ class Stiffness(_Sparse):
         self.kernels.multiply(record, sums, parts, x, self.ghosts(x), self._pairs, out)
         return out
 
+    @property
+    def assembled(self) -> "Stiffness":
+        """This very matrix, as `Bricks` has it."""
+        return self
+
+    def row_sizes(self) -> np.ndarray:
+        """Return the sum of the magnitudes of each owned row's entries."""
+        sizes = np.empty(len(self.diagonal))
+        self.kernels.row_sizes(self.record, sizes)
+        return sizes
+
     def record_with(self, own: np.ndarray, foreign: np.ndarray) -> np.ndarray:
         """Return the `Matrix` of matrices.c that has K's pattern, and these values."""
         size, ghosts, own_pattern, foreign_pattern = self._pattern
@@ -82,7 +87,7 @@ class Stiffness(_Sparse):
         return self._ghosts
 
 
-class ConsistentMass(_Sparse):
+class ConsistentMass(Operator):
     """M in general. It has the pattern of K, and shares its column numbers.
 
     Attributes:
@@ -101,15 +106,15 @@ class ConsistentMass(_Sparse):
         return self._stiffness.multiply(self._record, self.sums, x, out)
 
     def values_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the values in the order of K's `rows`."""
-        return self.rows()[2]
+        """Return the values in the order of K's entries."""
+        return self.petsc.getValuesCSR()[2]
 
     def add_to(self, matrix: Any) -> None:
         """Add M to a PETSc matrix with the pattern of K."""
         matrix.axpy(1.0, self.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
 
-class DiagonalMass:
+class DiagonalMass(Operator):
     """M under nodal quadrature, with the same methods as `ConsistentMass`."""
 
     entries = (0, 0)  # null pointers
@@ -117,15 +122,11 @@ class DiagonalMass:
     def __init__(self, diagonal: np.ndarray) -> None:
         self.diagonal = self.sums = diagonal
 
-    def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        return self.diagonal * x
-
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Write the product with `x` into `out`."""
         return np.multiply(self.diagonal, x, out=out)
 
     def values_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the values in the order of K's `rows`, given the local row and column of each."""
+        """Return the values in the order of K's entries, given the local row and column of each."""
         return np.where(rows == columns, self.diagonal[rows], 0)
 
     def add_to(self, matrix: Any) -> None:

@@ -22,6 +22,7 @@ class Nodes:
         total: The number of nodes on all ranks.
         numbers: The global number of each owned and ghost node.
         cells: The local numbers of each owned cell's nodes.
+        halo: The exchange with the ghost nodes, or None on one rank.
     """
 
     def __init__(self, space: Any, geometry: Geometry, periodic: bool) -> None:
@@ -36,8 +37,7 @@ class Nodes:
             compat.cell_dofs(space)[: owned_cells(space.mesh)], np.int32
         )
         self.kernels = native.load(self.comm, "sums", "vectors")
-        if not self._alone:
-            self._halo = Halo(self.comm, self.size, self.numbers[self.size :])
+        self.halo = None if self._alone else Halo(self.comm, self.size, self.numbers[self.size :])
         # Coordinates (n × 3) of the owned nodes, and the period along each axis, or 0.
         self.coordinates, self.periods = space.tabulate_dof_coordinates()[: self.size], np.zeros(3)
         if periodic:
@@ -75,8 +75,8 @@ class Nodes:
             return np.ascontiguousarray(values, float)
         out = np.empty(len(self.numbers)) if out is None else out
         out[: self.size] = values
-        if not self._alone:
-            self._halo.update(out[: self.size], out[self.size :])
+        if self.halo:
+            self.halo.update(out[: self.size], out[self.size :])
         return out
 
     def collected(self, local: np.ndarray, largest: bool = False) -> np.ndarray:
@@ -84,8 +84,8 @@ class Nodes:
 
         `local` is overwritten, and the result is a view of it.
         """
-        if not self._alone:
-            self._halo.collect(local[: self.size], local[self.size :], largest)
+        if self.halo:
+            self.halo.collect(local[: self.size], local[self.size :], largest)
         return local[: self.size]
 
     def from_cells(self, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fem_gpav._compat import fem as compat
-from fem_gpav.discretization.bricks import brick_stiffness
+from fem_gpav.discretization.bricks import Bricks
 from fem_gpav.discretization.forms import Forms
 from fem_gpav.discretization.geometry import Geometry
 from fem_gpav.discretization.matrices import ConsistentMass, DiagonalMass, Rows, Stiffness
@@ -32,6 +32,7 @@ class Discretization:
         stiffness: K, the matrix of (∇u, ∇v).
         weights: The integral of each owned basis function.
         volume: The domain's measure.
+        stiffest: A bound on the eigenvalues of M⁻¹K if M is diagonal, and an estimate otherwise.
         length: The diagonal of the box around the domain.
         assemblies: How many matrices have been assembled.
     """
@@ -50,9 +51,11 @@ class Discretization:
         self.assemblies = 0
 
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        self.stiffness: Stiffness | Bricks
         if self.forms.bricks:
             self.assemblies += 1
-            self.stiffness = Stiffness(self.nodes, brick_stiffness(self.rule), sparsify=False)
+            bricks = Bricks(self.geometry, self.nodes)
+            self.stiffness = bricks if degree >= 3 else bricks.assembled
         else:
             form = self.forms.stiffness(u, v)
             self.stiffness = Stiffness(self.nodes, self._rows(form), sparsify=self.forms.nodal)
@@ -60,17 +63,18 @@ class Discretization:
         if self.forms.nodal:
             self.mass = DiagonalMass(self.rule.node_weights())
         else:
-            self.mass = ConsistentMass(
-                self.nodes, self._rows(self.forms.mass(u, v)), self.stiffness
-            )
+            rows = self._rows(self.forms.mass(u, v))
+            self.mass = ConsistentMass(self.nodes, rows, self.stiffness.assembled)
+        sizes = self.stiffness.row_sizes()
         self.weights = self.mass.sums
         self.volume, diagonal, defects = self.nodes.sum(
             self.weights.sum(),
             self.mass.diagonal.sum(),
-            np.sum(~(np.isfinite(self.stiffness.diagonal) & (self.mass.diagonal > 0))),
+            np.sum(~(np.isfinite(sizes) & (self.mass.diagonal > 0))),
         )
         if defects:
             raise InputError("the mesh has a cell of no volume. Remove it, or mesh again.")
+        self.stiffest = self.nodes.span(sizes / self.mass.diagonal)[1]
         self.length = float(np.linalg.norm(np.diff(self.nodes.bounds, axis=0)))
         self._shares = self.mass.diagonal / diagonal  # positive, unlike some weights
 

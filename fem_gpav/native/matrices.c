@@ -137,15 +137,14 @@ double relax(const Matrix *matrix, const float *own, const float *foreign, const
     return 0;
 }
 
-/* Gershgorin's bound on the eigenvalues of W K, over this rank's rows. */
-double gershgorin(const Matrix *k, const double *w) {
-    double bound = 0;
+/* The sum of the magnitudes of each row's entries. */
+double row_sizes(const Matrix *k, double *restrict out) {
     for (long i = 0; i < k->n; i++) {
         double sum = 0;
         for (int e = k->own.start[i]; e < k->own.start[i + 1]; e++) sum += fabs(k->own.value[e]);
         for (int e = k->foreign.start[i]; e < k->foreign.start[i + 1]; e++)
             sum += fabs(k->foreign.value[e]);
-        bound = fmax(bound, w[i] * sum);
+        out[i] = sum;
     }
-    return bound;
+    return 0;
 }

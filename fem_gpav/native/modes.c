@@ -1,13 +1,124 @@
-/* The passes of the separable solver that are not products of matrices. */
+/* The separable solver's way to the modes and back, and its solve among them.
+ *
+ * Sixteen lines of the grid at a time are copied side by side into a strip, which stays in the
+ * cache through all the stages. Their matrices are too small for BLAS to run at speed. */
 
-/* Replaces the two halves of each of `count` rows by their sum and their difference. */
-double butterfly(long count, long half, float *x) {
-    for (float *restrict a = x; a < x + 2 * count * half; a += 2 * half)
-#pragma omp simd
-        for (long i = 0; i < half; i++) {
-            const float sum = a[i] + a[half + i], difference = a[i] - a[half + i];
-            a[i] = sum, a[half + i] = difference;
+#include <stdlib.h>
+#include <string.h>
+
+#define LANES 16
+#define INLINE static inline __attribute__((always_inline))
+typedef float Half __attribute__((vector_size(32)));
+typedef float Four __attribute__((vector_size(16), aligned(4), may_alias));
+typedef union {
+    Half halves[2];
+    float lanes[LANES];
+} Place;
+
+typedef struct {
+    long blocks;
+    const long *sizes, *rows, *columns; /* of each square block, one block after another */
+    const float *values;                /* each block by rows */
+} Stage;
+
+typedef struct {
+    long n, count;
+    Stage stages[]; /* their product is the matrix of eigenvectors */
+} Modes;
+
+/* out[to[i]] = the sum over j < size of a[i * down + j * across] in[from[j]], for `count` of i. */
+INLINE void some_rows(const int count, const float *a, long down, long across, long size,
+                      const long *from, const long *to, const Place *in, Place *restrict out) {
+    Half left[6] = {0}, right[6] = {0};
+    for (long j = 0; j < size; j++, a += across) {
+        const Half *x = in[from[j]].halves;
+#pragma GCC unroll 6
+        for (int i = 0; i < count; i++) left[i] += a[i * down] * x[0], right[i] += a[i * down] * x[1];
+    }
+#pragma GCC unroll 6
+    for (int i = 0; i < count; i++) out[to[i]].halves[0] = left[i], out[to[i]].halves[1] = right[i];
+}
+
+INLINE void apply(const Stage *stage, const int transposed, const Place *in, Place *restrict out) {
+    const long *from = transposed ? stage->rows : stage->columns;
+    const long *to = transposed ? stage->columns : stage->rows;
+    const float *a = stage->values;
+    for (long block = 0; block < stage->blocks; block++) {
+        const long size = stage->sizes[block];
+        const long down = transposed ? 1 : size, across = transposed ? size : 1;
+        for (long i = 0, count; i < size; i += count) {
+#define ROWS(k) \
+    case k: some_rows(k, a + i * down, down, across, size, from, to + i, in, out); break
+            const long left = size - i; /* few rows at a time would wait on their sums */
+            switch (count = left > 8 ? (left > 10 ? 6 : 5) : left > 6 ? 4 : left) {
+                ROWS(1); ROWS(2); ROWS(3); ROWS(4); ROWS(5); ROWS(6);
+            }
         }
+        from += size, to += size, a += size * size;
+    }
+}
+
+/* to[j][i] = from[i][j], where the rows of each lie the given distance apart. */
+static void transpose(long rows, long columns, const float *from, long from_apart,
+                      float *restrict to, long to_apart) {
+    const long whole_rows = rows / 4 * 4, whole_columns = columns / 4 * 4;
+    for (long i = 0; i < whole_rows; i += 4)
+        for (long j = 0; j < whole_columns; j += 4) {
+#define ROW(k) *(const Four *)(from + (i + k) * from_apart + j)
+#define COLUMN(k) *(Four *)(to + (j + k) * to_apart + i)
+            const Four a = ROW(0), b = ROW(1), c = ROW(2), d = ROW(3);
+            const Four ab = {a[0], b[0], a[1], b[1]}, cd = {c[0], d[0], c[1], d[1]};
+            const Four AB = {a[2], b[2], a[3], b[3]}, CD = {c[2], d[2], c[3], d[3]};
+            COLUMN(0) = (Four){ab[0], ab[1], cd[0], cd[1]};
+            COLUMN(1) = (Four){ab[2], ab[3], cd[2], cd[3]};
+            COLUMN(2) = (Four){AB[0], AB[1], CD[0], CD[1]};
+            COLUMN(3) = (Four){AB[2], AB[3], CD[2], CD[3]};
+        }
+    for (long j = whole_columns; j < columns; j++)
+        for (long i = 0; i < whole_rows; i++) to[j * to_apart + i] = from[i * from_apart + j];
+    for (long i = whole_rows; i < rows; i++)
+        for (long j = 0; j < columns; j++) to[j * to_apart + i] = from[i * from_apart + j];
+}
+
+/* Returns which of the two strips holds the result. */
+static Place *through(const Modes *modes, long back, Place *in, Place *out) {
+    for (long s = 0; s < modes->count; s++) {
+        if (back)
+            apply(modes->stages + modes->count - 1 - s, 0, in, out);
+        else
+            apply(modes->stages + s, 1, in, out);
+        Place *const spare = in;
+        in = out, out = spare;
+    }
+    return in;
+}
+
+INLINE void copy(long rows, long width, const float *from, long from_apart, float *restrict to,
+                 long to_apart) {
+    for (long i = 0; i < rows; i++, from += from_apart, to += to_apart)
+        width == LANES ? memcpy(to, from, sizeof(Place)) : memcpy(to, from, width * sizeof(float));
+}
+
+/* Multiplies the middle axis of x[outer][n][inner] by the transposed eigenvectors, or on the way
+ * `back` by the eigenvectors. `room` holds 2 n + 1 places. */
+double transform(const Modes *modes, long outer, long inner, long back, float *x, float *room) {
+    const long n = modes->n;
+    Place *const strip = (Place *)(((size_t)room + 63) / 64 * 64);
+    if (inner == 1)
+        for (long line = 0; line < outer; line += LANES) {
+            const long width = outer - line < LANES ? outer - line : LANES;
+            if (width < LANES) memset(strip, 0, n * sizeof(Place));
+            transpose(width, n, x + line * n, n, strip->lanes, LANES);
+            transpose(n, width, through(modes, back, strip, strip + n)->lanes, LANES, x + line * n, n);
+        }
+    else
+        for (long layer = 0; layer < outer; layer++, x += n * inner)
+            for (long line = 0; line < inner; line += LANES) {
+                const long width = inner - line < LANES ? inner - line : LANES;
+                if (width < LANES) memset(strip, 0, n * sizeof(Place));
+                copy(n, width, x + line, inner, strip->lanes, LANES);
+                copy(n, width, through(modes, back, strip, strip + n)->lanes, LANES, x + line, inner);
+            }
     return 0;
 }
 
@@ -23,18 +134,5 @@ double solve(double a, double beta, double c, long rows, long columns, const flo
             const float r = k > 0 ? x[i] : 0, g = x[columns + i], scale = 1 / (1 + up * down);
             x[i] = scale * r - scale * up * g, x[columns + i] = scale * g + scale * down * r;
         }
-    return 0;
-}
-
-/* Moves n pairs between a list and x, where they stand at `position` and `apart` further on. */
-double spread(long n, const float *pairs, const int *position, long apart, float *restrict x) {
-    for (long i = 0; i < n; i++)
-        x[position[i]] = pairs[2 * i], x[position[i] + apart] = pairs[2 * i + 1];
-    return 0;
-}
-
-double collect(long n, float *restrict pairs, const int *position, long apart, const float *x) {
-    for (long i = 0; i < n; i++)
-        pairs[2 * i] = x[position[i]], pairs[2 * i + 1] = x[position[i] + apart];
     return 0;
 }

@@ -26,3 +26,16 @@ double unload(long n, long parts, const double *restrict m, double *restrict b, 
         }
     return 0;
 }
+
+/* The same from and to a list of pairs, which is how they travel between ranks. */
+double spread(long n, const float *pairs, const int *position, long apart, float *restrict x) {
+    for (long i = 0; i < n; i++)
+        x[position[i]] = pairs[2 * i], x[position[i] + apart] = pairs[2 * i + 1];
+    return 0;
+}
+
+double collect(long n, float *restrict pairs, const int *position, long apart, const float *x) {
+    for (long i = 0; i < n; i++)
+        pairs[2 * i] = x[position[i]], pairs[2 * i + 1] = x[position[i] + apart];
+    return 0;
+}

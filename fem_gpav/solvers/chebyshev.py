@@ -54,7 +54,7 @@ class ChebyshevFactor:
     def __init__(
         self, discretization: Discretization, alpha: complex, largest: float, accuracy: float
     ) -> None:
-        self._stiffness = discretization.stiffness
+        self._stiffness = discretization.stiffness.assembled
         self._inverse_mass = 1 / discretization.weights
         self._sweeps = schedule(alpha, largest, accuracy)
         self.size = self._inverse_mass.nbytes

@@ -16,6 +16,7 @@ from fem_gpav.solvers.chebyshev import ChebyshevFactor, sweeps_needed
 from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
+from fem_gpav.solvers.modes import plan
 from fem_gpav.solvers.multigrid import Algebraic, Polynomial, TwoLevel, Vertices
 from fem_gpav.solvers.separable import Separable, Transform
 from fem_gpav.solvers.split import Factor, PairFactor, PairSplit, RealSplit
@@ -26,7 +27,8 @@ _SWEEPS_PER_KRYLOV_SOLVE = 130  # sweeps that take as long as a solve by GMRES a
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
 _MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
-_SWEEPS_PER_TRANSFORM, _PLACES_PER_SWEEP = 1.5, 140  # a transform's cost grows with its axes
+_SWEEPS_PER_TRANSFORM, _PRODUCTS_PER_SWEEP = 1.5, 70  # its fixed cost, and that of its stages
+_LONGEST_AXIS = 3000  # its modes are found with dense matrices
 _MOST_GRADING = 1e3  # beyond this ratio of a grid's cells, its small eigenvalues lose their digits
 _DISTINCT = 1.2  # with real roots any closer, φ would be a small difference of the two solves
 _POLYNOMIAL_CONDITION = 25  # above it, a multigrid cycle is cheaper than the sweeps
@@ -36,7 +38,6 @@ class Builder:
     """Builds inverses by one method. Its methods are collective.
 
     Attributes:
-        stiffest: A bound on the eigenvalues of M⁻¹K if M is diagonal, and an estimate otherwise.
         room: The bytes that this rank may still take.
         factorizations: How many inverses have needed a factorization or a multigrid set-up.
     """
@@ -57,9 +58,7 @@ class Builder:
         per_node = [8, 3 * math.log2(total + 1), 8 * total ** (1 / 3)]
         self._fill = per_node[discretization.geometry.tdim - 1]  # a factor's entries, by estimate
         self._changing = changing
-        stiffness, inverse_mass = discretization.stiffness, 1 / discretization.mass.diagonal
-        bound = stiffness.kernels.gershgorin(stiffness.record, inverse_mass)
-        self.stiffest = self._comm.allreduce(bound, op=MPI.MAX)
+        self._stiffest = discretization.stiffest
         machine = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.room = self._comm.allreduce(available_bytes() // machine.size, op=MPI.MIN)
         machine.Free()
@@ -98,16 +97,24 @@ class Builder:
 
     def _separates_sooner(self, sweeps: float) -> bool:
         """Return whether the mesh is a grid, on which a transform beats sweeps and a factor."""
-        if self._method != "auto" or self._axes is None:
+        if self._method != "auto":
             return False
-        cost = _SWEEPS_PER_TRANSFORM + sum(axis.size for axis in self._axes) / _PLACES_PER_SWEEP
-        return cost <= min(sweeps, self._fill / _FILL_PER_SWEEP * (2 if self._changing else 1))
+        factor = self._fill / _FILL_PER_SWEEP * (2 if self._changing else 1)
+        return self._transform_cost <= min(sweeps, factor)
+
+    @cached_property
+    def _transform_cost(self) -> float:
+        if self._axes is None:
+            return math.inf
+        return (
+            _SWEEPS_PER_TRANSFORM + sum(plan(axis)[0] for axis in self._axes) / _PRODUCTS_PER_SWEEP
+        )
 
     @cached_property
     def _axes(self) -> list[Axis] | None:
         """The axes of the mesh, if it is a grid that the separable solver suits."""
         axes = find_axes(self._discretization.rule)
-        if axes is None or self._comm.size > max(axis.size for axis in axes) / 4:
+        if axes is None or not 4 * self._comm.size <= max(a.size for a in axes) <= _LONGEST_AXIS:
             return None
         widths = np.concatenate([axis.widths for axis in axes])
         return axes if widths.max() < _MOST_GRADING * widths.min() else None
@@ -132,10 +139,10 @@ class Builder:
         """Return how many Chebyshev sweeps would solve M + αK, if they may be used."""
         if self._method != "auto" or not self._discretization.forms.nodal:
             return math.inf
-        return sweeps_needed(alpha, self.stiffest, self._accuracy)
+        return sweeps_needed(alpha, self._stiffest, self._accuracy)
 
     def _chebyshev(self, alpha: complex) -> PairFactor:
-        return ChebyshevFactor(self._discretization, alpha, self.stiffest, self._accuracy)
+        return ChebyshevFactor(self._discretization, alpha, self._stiffest, self._accuracy)
 
     def _direct(self, alpha: float) -> Factor:
         assert self._substructures is not None
@@ -158,7 +165,7 @@ class Builder:
 
     def _condition(self, alpha: float) -> float:
         """Estimate the condition number of M + αK, scaled by its diagonal."""
-        return (1 if self._discretization.forms.nodal else 4) + alpha * self.stiffest
+        return (1 if self._discretization.forms.nodal else 4) + alpha * self._stiffest
 
     @cached_property
     def _substructures(self) -> Substructures | None:

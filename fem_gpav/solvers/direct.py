@@ -12,6 +12,7 @@ import numpy as np
 
 from fem_gpav import native
 from fem_gpav.discretization import Discretization
+from fem_gpav.discretization.matrices import ConsistentMass, DiagonalMass, Stiffness
 from fem_gpav.discretization.nodes import Nodes
 from fem_gpav.parallel import together
 from fem_gpav.solvers.cholesky import Elimination
@@ -55,10 +56,11 @@ class Substructures:
         every = nodes.comm.allgather(numbers)
         self.cut_numbers = np.unique(np.concatenate(every))
         self._blocks = [np.searchsorted(self.cut_numbers, part) for part in every]
+        stiffness = discretization.stiffness.assembled
         with together(nodes.comm):
             free = np.ones(len(nodes.numbers), bool)
             free[self.cut] = False
-            inner, self.cut_entries = self._entries(discretization, free)
+            inner, self.cut_entries = self._entries(discretization.mass, stiffness, free)
             geometry, order = discretization.geometry, None
             if geometry.affine and not geometry.simplex:
                 order = by_cells(nodes.cells, geometry.centres(), len(free))
@@ -86,13 +88,15 @@ class Substructures:
         """Where this rank's cut nodes stand in the order of `outer`. Collective."""
         return self.outer.position[self._blocks[self.nodes.comm.rank]]
 
-    def _entries(self, space: Discretization, free: np.ndarray) -> tuple[Entries, Entries]:
+    def _entries(
+        self, masses: ConsistentMass | DiagonalMass, stiffnesses: Stiffness, free: np.ndarray
+    ) -> tuple[Entries, Entries]:
         """Return one of each symmetric pair of entries: those with an inner node, and the rest."""
         nodes = self.nodes
-        start, numbers, stiffness = space.stiffness.rows()
+        start, numbers, stiffness = stiffnesses.petsc.getValuesCSR()
         row = np.repeat(np.arange(nodes.size, dtype=np.int32), np.diff(start))
         column = (numbers - nodes.first).astype(np.int32)
-        mass = space.mass.values_at(row, column)
+        mass = masses.values_at(row, column)
 
         def chosen(where: np.ndarray) -> np.ndarray:
             return np.array([mass[where], stiffness[where]]) / self.typical

@@ -35,7 +35,7 @@ class Algebraic:
     exact = False
 
     def __init__(self, space: Discretization, alpha: float, options: Mapping[str, Any]) -> None:
-        self._matrix = space.stiffness.petsc.duplicate(copy=True)
+        self._matrix = space.stiffness.assembled.petsc.duplicate(copy=True)
         self._matrix.scale(alpha)
         space.mass.add_to(self._matrix)
         # PETSc's own thresholds expect entries of order 1, whatever the user's units.
@@ -67,7 +67,7 @@ class Polynomial:
     exact = False
 
     def __init__(self, space: Discretization, alpha: float, condition: float, sweeps: int) -> None:
-        self._space, stiffness = space, space.stiffness
+        self._space, stiffness = space, space.stiffness.assembled
         self._scale = 1 / (space.mass.diagonal + alpha * stiffness.diagonal)
         self._values = [np.empty(len(block[2]), np.float32) for block in stiffness.blocks]
         for which, (mass, values) in enumerate(zip(space.mass.entries, self._values, strict=True)):
@@ -99,7 +99,7 @@ class Polynomial:
     def _relax(
         self, b: np.ndarray, x: np.ndarray, inertia: float, gain: float, out: np.ndarray
     ) -> np.ndarray:
-        stiffness = self._space.stiffness
+        stiffness = self._space.stiffness.assembled
         matrix = stiffness.record, *self._values, self._space.weights, self._scale
         stiffness.kernels.relax(*matrix, x, stiffness.ghosts(x), b, inertia, gain, out)
         return out

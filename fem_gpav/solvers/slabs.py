@@ -9,43 +9,42 @@ from fem_gpav.discretization.nodes import Nodes
 
 
 class Slabs:
-    """Two fields on a grid, as an array [layer, side, field, column] in single precision.
+    """Two fields on a grid, as an array [layer, field, column] in single precision.
 
     Its constructor and methods are collective.
 
     Args:
         nodes: The nodes.
-        shape: The numbers of layers, sides and columns.
-        places: The layer, side and column of each owned node.
+        shape: The numbers of layers and columns.
+        layer: That of each owned node.
+        column: Likewise.
 
     Attributes:
         layers: This rank's layers, with all their columns.
-        columns: This rank's columns of every layer. One rank has no such array.
+        columns: This rank's columns of every layer. On one rank it is the same array.
         my_columns: Which columns those are.
     """
 
     def __init__(
-        self, nodes: Nodes, shape: tuple[int, int, int], places: tuple[np.ndarray, ...]
+        self, nodes: Nodes, shape: tuple[int, int], layer: np.ndarray, column: np.ndarray
     ) -> None:
         self._comm = comm = nodes.comm
-        self._kernels = native.load(comm, "orders", "modes")
-        (layers, sides, columns), (layer, side, column) = shape, places
+        self._kernels = native.load(comm, "orders")
+        layers, columns = shape
         self._apart, self._alone = columns, comm.size == 1
         tops, lefts = (np.arange(comm.size + 1) * n // comm.size for n in (layers, columns))
         self._parts = [slice(*ends) for ends in pairwise(lefts.tolist())]
         self.my_columns = self._parts[comm.rank]
         heights, widths = np.diff(tops), np.diff(lefts)
-        self.layers = np.zeros((heights[comm.rank], sides, 2, columns), np.float32)
+        self.layers = self.columns = np.zeros((heights[comm.rank], 2, columns), np.float32)
         rank = np.searchsorted(tops, layer, "right") - 1
-        self._position = (((layer - tops[rank]) * sides + side) * 2 * columns + column).astype(
-            np.int32
-        )
+        self._position = ((layer - tops[rank]) * 2 * columns + column).astype(np.int32)
         if self._alone:
             return
 
-        self.columns = np.zeros((layers, sides, 2, widths[comm.rank]), np.float32)
-        self._of_columns = self.columns, 2 * sides * heights * widths[comm.rank]
-        counts = 2 * sides * heights[comm.rank] * widths
+        self.columns = np.zeros((layers, 2, widths[comm.rank]), np.float32)
+        self._of_columns = self.columns, 2 * heights * widths[comm.rank]
+        counts = 2 * heights[comm.rank] * widths
         self._of_layers = np.zeros(self.layers.size, np.float32), counts
         self._parcels = [
             parcel.reshape(*self.layers.shape[:-1], width)
@@ -62,9 +61,8 @@ class Slabs:
         self._of_slots = np.zeros(2 * len(self._slots), np.float32), [2 * len(a) for a in arrivals]
 
     def load(self, mixing: np.ndarray, rows: np.ndarray) -> None:
-        """Fill `layers` with `mixing` @ two nodal arrays, and with zeros where there is no node."""
+        """Fill `layers` with `mixing` @ two nodal arrays."""
         given = len(self._position), 2, mixing, rows, self._position
-        self.layers.fill(0)
         if self._alone:
             self._kernels.load(*given, self._apart, self.layers)
             return
@@ -82,19 +80,19 @@ class Slabs:
         self._comm.Alltoallv(self._of_slots, self._of_nodes)
         self._kernels.unload(*wanted, 1, self._of_nodes[0])
 
-    def to_columns(self, layers: np.ndarray) -> None:
-        """Fill `columns` from an array that is shared out like `layers`. One rank need not."""
+    def to_columns(self) -> None:
+        """Fill `columns` from `layers`."""
         if not self._alone:
             for parcel, part in zip(self._parcels, self._parts, strict=True):
-                parcel[:] = layers[..., part]
+                parcel[:] = self.layers[..., part]
             self._comm.Alltoallv(self._of_layers, self._of_columns)
 
-    def to_layers(self, layers: np.ndarray) -> None:
-        """Undo `to_columns`."""
+    def to_layers(self) -> None:
+        """Fill `layers` from `columns`."""
         if not self._alone:
             self._comm.Alltoallv(self._of_columns, self._of_layers)
             for parcel, part in zip(self._parcels, self._parts, strict=True):
-                layers[..., part] = parcel
+                self.layers[..., part] = parcel
 
     @property
     def _slotted(self) -> tuple[int | np.ndarray, ...]:

@@ -63,11 +63,11 @@ class StepSystem:
 
         # Past this τ, M is lost in the round-off of αK. Long before, μ has become uniform, and the
         # result has stopped depending on τ.
-        alpha = 1e10 / self.builder.stiffest
+        alpha = 1e10 / self._space.stiffest
         longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
         self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
         # From this τ on, Δt |∇μ|² would turn the noise that a solve leaves in μ into dissipation.
-        self._long = 1e6 / (self.builder.stiffest * equation.mobility * equation.curvature)
+        self._long = 1e6 / (self._space.stiffest * equation.mobility * equation.curvature)
 
     def prepare(self, tau: float) -> None:
         """Build what a solve at `tau` needs."""

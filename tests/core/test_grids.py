@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 import ufl
 from cases import UNIT, stepped
+from hypothesis import given
+from hypothesis import strategies as st
 from mpi4py import MPI
 
 import fem_gpav as fg
+from fem_gpav import native
 from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.grid import find_axes
+from fem_gpav.discretization.grid import Axis, find_axes
 from fem_gpav.mesh import MeshData, distribute
+from fem_gpav.solvers.modes import Modes
 from fem_gpav.solvers.separable import Separable
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
@@ -50,7 +54,7 @@ GRIDS = {
     "graded": (lambda: moved(fg.rectangle(1, (6, 7)), lambda x: x ** [1, 2, 1]), 2),
     "graded both ways": (lambda: moved(fg.rectangle(1, (6, 7)), lambda x: x**1.5), 2),
     "shuffled": (squares, 4),
-    "box": (lambda: fg.box((0.6, 1, 0.5), (3, 7, 4), periodic="z"), 2),
+    "box": (lambda: fg.box((0.6, 1, 0.5), (3, 5, 3), periodic="z"), 3),
     "graded box": (lambda: moved(fg.box(1, (6, 3, 4)), lambda x: x ** [1, 1, 1.5]), 2),
 }
 OTHERS = {
@@ -69,20 +73,47 @@ def differences_from_ufl():
         assert (find_axes(space.rule) is not None) == (name in GRIDS), name
         u, v = ufl.TrialFunction(space.space), ufl.TestFunction(space.space)
         stiffness = space.assemble_matrix(space.forms.stiffness(u, v))
-        size = stiffness.norm()
-        stiffness.axpy(-1.0, space.stiffness.petsc)
+        x, image = stiffness.createVecs()
+        x.array[:] = np.random.default_rng(0).random(space.nodes.size)
+        stiffness.mult(x, image)
+        both, wanted = np.array([x.array, 1 - x.array]), np.array([image.array, -image.array])
         weights = space.assemble_vector(space.forms.mass(1.0, v))
-        found[name] = (
-            stiffness.norm() / size,
-            space.nodes.span(np.abs(space.weights / weights - 1))[1],
-        )
+        differences = [
+            space.stiffness @ both - wanted,
+            space.stiffness @ both[0] - wanted[0],
+            space.stiffness.assembled @ both - wanted,
+            space.stiffness.row_sizes() / space.stiffness.assembled.row_sizes() - 1,
+            space.weights / weights - 1,
+        ]
+        assert not (space.stiffness @ np.full(space.nodes.size, 0.3)).any()
+        found[name] = [space.nodes.span(np.abs(difference))[1] for difference in differences]
     return found
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_matrices_are_those_of_the_weak_form(ranks):
     for name, differences in launch.call(differences_from_ufl, ranks=ranks).items():
-        assert max(differences) < 1e-12, name
+        assert max(differences) < 1e-11, name
+
+
+@given(
+    stretch=st.sampled_from([[1.0], [1.0, 1.0], [1.0, 2.0], [1.0, 3.0, 1.0], [2.0, 1.0, 1.0, 2.0]]),
+    repeats=st.integers(1, 24),
+    degree=st.integers(1, 5),
+    periodic=st.booleans(),
+)
+def test_the_modes_of_an_axis_are_its_eigenvectors(stretch, repeats, degree, periodic):
+    axis = Axis(np.tile(stretch, repeats), degree, periodic and repeats > 2, np.empty(0))
+    modes, room = Modes(axis, 1.0), np.empty((2 * axis.size + 1, 16), np.float32)
+    transform = native.load(MPI.COMM_SELF, "modes").transform
+    vectors, rows = np.eye(axis.size, dtype=np.float32), np.eye(axis.size, dtype=np.float32)
+    transform(modes.record, 1, axis.size, True, vectors, room)
+    transform(modes.record, axis.size, 1, False, rows, room)
+    assert np.allclose(rows, vectors, atol=1e-6)
+    mass, stiffness = axis.matrices()
+    assert np.allclose(vectors.T * mass @ vectors, np.eye(axis.size), atol=1e-5)
+    largest = modes.values.max()
+    assert np.allclose(vectors.T @ stiffness @ vectors, np.diag(modes.values), atol=1e-5 * largest)
 
 
 def run(domain, degree, method, dt, model=UNIT):
