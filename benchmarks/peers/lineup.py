@@ -30,14 +30,13 @@ class Side:
 
 LINEUP = {
     "1b": [
-        # Degree 4 on 20 to 26 cells misses at tolerance 0.02, and on 28 at 0.05. At 0.01 to 0.03,
-        # degree 2 on 80 cells, 3 on 36, 4 on 24, 5 on 22 and 6 on 20 pass, no faster. The default
-        # tolerance takes 770 steps and is within 0.8 % throughout.
+        # Degrees 2 to 10 were tried on 73 to 113 nodes a side. Below 105 none passes at a tolerance
+        # above 0.02. Degree 4 on 28 cells and 8 on 13 pass at 0.04, and are slower. 0.048 misses.
         Side(
             "fem-gpav",
             "with_gpav",
             "2R, adaptive, squares",
-            {"degree": 4, "cells": 28, "tolerance": 0.04},
+            {"degree": 5, "cells": 22, "tolerance": 0.044},
         ),
         # Degree 2 on 36 cells misses at t = 100, and so does reduction 0.3. Degree 1 on 100 cells,
         # 3 on 24 and 4 on 20 pass, and are slower, as are triangles, nodal quadrature, PETSc's own
@@ -76,22 +75,22 @@ LINEUP = {
         ),
     ],
     "1c": [
-        # Size 4 misses, and so does tolerance 0.02. Sizes 4.5 and 5 pass only by chance, at
-        # tolerance 0.01, and save little. Degree 1 at size 1, 3 at 6 and 4 at 8 are no faster.
+        # Both sides tried degrees 1 to 5, with nodes 2 to 2.7 apart. On meshes this coarse, errors
+        # in space and time partly cancel. Sizes 3.6, 4.6 and 5 pass here up to tolerance 0.014.
         Side(
             "fem-gpav",
             "with_gpav",
             "2R, adaptive",
-            {"degree": 2, "size": 3.6, "tolerance": 0.014},
+            {"degree": 2, "size": 4.8, "tolerance": 0.034},
         ),
-        # Sizes 4.5 and 5 miss, and so does tolerance 0.03. Degree 3 at size 6.7 ties, 4 at 8 is
-        # slower, and 1 at 1.4 misses. MUMPS, SuperLU_DIST and new factors in every iteration are
-        # all slower at this size.
+        # Size 4 passes too, sizes from 5 on miss, and so does tolerance 0.045. Degree 3 at size 7.2
+        # ties. The demo's fixed step is a third slower at best. MUMPS, SuperLU_DIST and new factors
+        # in every iteration are all slower at this size.
         Side(
             "Newton",
             "with_newton",
             "Crank-Nicolson, adaptive",
-            {"degree": 2, "size": 4.0, "tolerance": 0.016, "lu": "petsc", "reduction": 0.01},
+            {"degree": 2, "size": 4.6, "tolerance": 0.034, "lu": "petsc", "reduction": 0.01},
         ),
     ],
     # These two are not searched: both have the paper's resolution, and the FFT code its step.

@@ -1,4 +1,4 @@
-"""Steps for the implicit peers, whose libraries leave the step to the user."""
+"""Adaptive steps for the implicit peers, whose libraries leave the step to the user."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,14 +15,13 @@ def march(
     times: list[float],
     tolerance: float,
     measured: np.ndarray | slice = slice(None),
-    fixed: float | None = None,
 ) -> Iterator[tuple[np.ndarray, int]]:
     """Yield the state at each of `times`, and the steps accepted so far.
 
     Each step lands about `tolerance` from the linear extrapolation of the last two states, as an
-    RMS over the `measured` entries. A `fixed` step takes the place of that rule.
+    RMS over the `measured` entries.
     """
-    time, wanted, steps = 0.0, fixed or 0.25, 0
+    time, wanted, steps = 0.0, 0.25, 0
     rate = np.zeros_like(state)
     for end in times:
         while time < end:
@@ -35,8 +34,8 @@ def march(
             if new is None or not np.isfinite(new).all():
                 wanted = dt / 2
                 continue
-            error = 0 if fixed else math.sqrt(np.mean((new - guess)[measured] ** 2)) / tolerance
-            wanted = fixed or dt * min(2, max(0.3, 1 / math.sqrt(error + 1e-12)))
+            error = math.sqrt(np.mean((new - guess)[measured] ** 2)) / tolerance
+            wanted = dt * min(2, max(0.3, 1 / math.sqrt(error + 1e-12)))
             if error < 3:
                 state, rate, steps = new, (new - state) / dt, steps + 1
                 time = end if remaining == 1 else time + dt

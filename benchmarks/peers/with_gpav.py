@@ -19,7 +19,6 @@ def solve(
     size: float = 0.0,
     tolerance: float | None = None,
     quadrature: str = "auto",
-    stabiliser: float | None = None,
 ) -> Outcome:
     """Solve on `cells` × `cells` squares, or for 1c on triangles with edges of about `size`."""
     if task.name == "1c":
@@ -29,10 +28,7 @@ def solve(
         side = tasks.SQUARE if task.name == "1b" else tasks.SPACING * (task.per_side + 1)
         domain = fg.rectangle(side, cells)
     dt = None if tolerance is None else fg.Adaptive(tolerance)
-    scheme = fg.Scheme(stabiliser=stabiliser)
-    simulation = fg.Simulation(
-        domain, *_physics(task), degree=degree, quadrature=quadrature, scheme=scheme, dt=dt
-    )
+    simulation = fg.Simulation(domain, *_physics(task), degree=degree, quadrature=quadrature, dt=dt)
     energies = []
     for time in task.times:
         simulation.run(time)

@@ -1,6 +1,6 @@
 """Crank-Nicolson on a mixed element, with Newton's method and LU: the method of DOLFINx's demo.
 
-Beyond the demo it may adapt its steps. It also has an extrapolated first guess, a consistent initial μ, any
+Beyond the demo it has adaptive steps, an extrapolated first guess, a consistent initial μ, any
 degree and quadrature, and the choice of keeping one factorization through a step.
 """
 
@@ -27,8 +27,7 @@ def solve(
     watch: Stopwatch,
     *,
     degree: int,
-    tolerance: float = 0.0,
-    dt: float | None = None,
+    tolerance: float,
     cells: int = 0,
     size: float = 0.0,
     cell: str = "quadrilateral",
@@ -41,7 +40,6 @@ def solve(
 
     Args:
         tolerance: That of `march`.
-        dt: A fixed step, as in the demo, in place of adaptive ones.
         cell: "quadrilateral", or "triangle" for two in place of each square.
         quadrature: "gauss", exact for the mass matrix, or "nodal", on squares only.
         lu: The package that factorizes, as PETSc names it.
@@ -51,7 +49,7 @@ def solve(
     domain = _tee(size, watch) if task.name == "1c" else _square(cells, cell)
     element = basix.ufl.element("Lagrange", domain.basix_cell(), degree)
     space = fem.functionspace(domain, basix.ufl.mixed_element([element, element]))
-    new, old, size_of_step = fem.Function(space), fem.Function(space), fem.Constant(domain, 0.0)
+    new, old, dt = fem.Function(space), fem.Function(space), fem.Constant(domain, 0.0)
     rule = {"quadrature_degree": 2 * degree}
     if quadrature == "nodal":
         rule = {"quadrature_rule": "GLL", "quadrature_degree": 2 * degree - 1}
@@ -59,7 +57,7 @@ def solve(
 
     (c, mu), (c_old, mu_old), (v, w) = ufl.split(new), ufl.split(old), ufl.TestFunctions(space)
     flux = tasks.MOBILITY * ufl.grad(mu + mu_old) / 2
-    residual = ((c - c_old) * v + size_of_step * ufl.dot(flux, ufl.grad(v))) * dx
+    residual = ((c - c_old) * v + dt * ufl.dot(flux, ufl.grad(v))) * dx
     residual += (mu - tasks.slope(c)) * w * dx
     residual -= tasks.GRADIENT * ufl.dot(ufl.grad(c), ufl.grad(w)) * dx
     density = tasks.bulk(c) + tasks.GRADIENT / 2 * ufl.dot(ufl.grad(c), ufl.grad(c))
@@ -79,7 +77,7 @@ def solve(
     )
 
     def attempt(state: np.ndarray, guess: np.ndarray, step: float) -> np.ndarray | None:
-        old.x.array[:], new.x.array[:], size_of_step.value = state, guess, step
+        old.x.array[:], new.x.array[:], dt.value = state, guess, step
         problem.solve()
         return new.x.array.copy() if problem.solver.getConvergedReason() > 0 else None
 
@@ -89,7 +87,7 @@ def solve(
         raise RuntimeError("Newton's method found no initial chemical potential.")
     of_c = np.unique(space.sub(0).dofmap.list)
     energies, steps = [], 0
-    for state, steps in march(attempt, start, task.times, tolerance, of_c, dt):  # noqa: B007
+    for state, steps in march(attempt, start, task.times, tolerance, of_c):  # noqa: B007
         new.x.array[:] = state
         energies.append(float(fem.assemble_scalar(energy)))
     return Outcome(energies, steps, watch.seconds)

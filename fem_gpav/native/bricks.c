@@ -1,14 +1,14 @@
 /* Products with K, cell by cell, on rectangles or bricks of N nodes along each of TDIM directions.
  *
- * A register holds two fields of two cells. As in matrices.c, the product with a constant is exactly
- * zero. */
+ * A register holds two fields of two cells. As in matrices.c, the product with a constant is
+ * exactly zero. */
 
 #define WIDTH (TDIM == 2 ? N * N : N * N * N)
 typedef double Pair __attribute__((vector_size(16), aligned(8)));
 typedef double Quad __attribute__((vector_size(32)));
 
 typedef struct {
-    long n, ghosts, count; /* owned nodes, other nodes, and cells, of which there is an even number */
+    long n, ghosts, count; /* owned nodes, other nodes, and an even number of cells */
     const int *nodes;      /* as [cell][node], with the first direction running fastest */
     const double *metric;  /* as [cell][direction]: the volume over the square of that edge */
     const double *line;    /* K of the unit interval */
@@ -16,8 +16,9 @@ typedef struct {
     Pair *in, *out;        /* room for every node */
 } Bricks;
 
-static inline __attribute__((always_inline)) void along(const Bricks *b, const int stride,
-                                                        Quad metric, const Quad *u, Quad *restrict v) {
+/* The part of K u that comes from the direction in which nodes lie `stride` apart. */
+static inline __attribute__((always_inline)) void
+along(const Bricks *b, const int stride, Quad metric, const Quad *u, Quad *restrict v) {
     for (int line = 0; line < WIDTH / N; line++) {
         const int first = line / stride * stride * N + line % stride;
         const Quad weight = b->section[line] * metric;

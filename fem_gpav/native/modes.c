@@ -33,10 +33,22 @@ INLINE void some_rows(const int count, const float *a, long down, long across, l
     for (long j = 0; j < size; j++, a += across) {
         const Half *x = in[from[j]].halves;
 #pragma GCC unroll 6
-        for (int i = 0; i < count; i++) left[i] += a[i * down] * x[0], right[i] += a[i * down] * x[1];
+        for (int i = 0; i < count; i++)
+            left[i] += a[i * down] * x[0], right[i] += a[i * down] * x[1];
     }
 #pragma GCC unroll 6
     for (int i = 0; i < count; i++) out[to[i]].halves[0] = left[i], out[to[i]].halves[1] = right[i];
+}
+
+INLINE void all_rows(const float *a, long down, long across, long size, const long *from,
+                     const long *to, const Place *in, Place *restrict out) {
+#define ROWS(k) case k: some_rows(k, a + i * down, down, across, size, from, to + i, in, out); break
+    for (long i = 0, count; i < size; i += count) {
+        const long left = size - i; /* in even shares, since few rows would wait on their sums */
+        switch (count = left > 8 ? (left > 10 ? 6 : 5) : left > 6 ? 4 : left) {
+            ROWS(1); ROWS(2); ROWS(3); ROWS(4); ROWS(5); ROWS(6);
+        }
+    }
 }
 
 INLINE void apply(const Stage *stage, const int transposed, const Place *in, Place *restrict out) {
@@ -45,15 +57,10 @@ INLINE void apply(const Stage *stage, const int transposed, const Place *in, Pla
     const float *a = stage->values;
     for (long block = 0; block < stage->blocks; block++) {
         const long size = stage->sizes[block];
-        const long down = transposed ? 1 : size, across = transposed ? size : 1;
-        for (long i = 0, count; i < size; i += count) {
-#define ROWS(k) \
-    case k: some_rows(k, a + i * down, down, across, size, from, to + i, in, out); break
-            const long left = size - i; /* few rows at a time would wait on their sums */
-            switch (count = left > 8 ? (left > 10 ? 6 : 5) : left > 6 ? 4 : left) {
-                ROWS(1); ROWS(2); ROWS(3); ROWS(4); ROWS(5); ROWS(6);
-            }
-        }
+        if (size == 4) /* as in the first stage: a known size spares the loops */
+            some_rows(4, a, transposed ? 1 : 4, transposed ? 4 : 1, 4, from, to, in, out);
+        else
+            all_rows(a, transposed ? 1 : size, transposed ? size : 1, size, from, to, in, out);
         from += size, to += size, a += size * size;
     }
 }
@@ -109,7 +116,8 @@ double transform(const Modes *modes, long outer, long inner, long back, float *x
             const long width = outer - line < LANES ? outer - line : LANES;
             if (width < LANES) memset(strip, 0, n * sizeof(Place));
             transpose(width, n, x + line * n, n, strip->lanes, LANES);
-            transpose(n, width, through(modes, back, strip, strip + n)->lanes, LANES, x + line * n, n);
+            const Place *result = through(modes, back, strip, strip + n);
+            transpose(n, width, result->lanes, LANES, x + line * n, n);
         }
     else
         for (long layer = 0; layer < outer; layer++, x += n * inner)
@@ -117,7 +125,8 @@ double transform(const Modes *modes, long outer, long inner, long back, float *x
                 const long width = inner - line < LANES ? inner - line : LANES;
                 if (width < LANES) memset(strip, 0, n * sizeof(Place));
                 copy(n, width, x + line, inner, strip->lanes, LANES);
-                copy(n, width, through(modes, back, strip, strip + n)->lanes, LANES, x + line, inner);
+                const Place *result = through(modes, back, strip, strip + n);
+                copy(n, width, result->lanes, LANES, x + line, inner);
             }
     return 0;
 }
