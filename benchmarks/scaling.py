@@ -19,6 +19,7 @@ LARGE = [
     ("tetrahedron", 2, 29, 63),
     ("tetrahedron", 1, 58, 126),
 ]
+STEP_FOR = 12  # seconds, so that a case outlasts a slow spell of the machine
 
 
 def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) -> Any:
@@ -32,8 +33,11 @@ def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) ->
     return fg.Simulation(domain, fg.Model(**PAPER), start, degree=degree, **options)
 
 
-def steps(cell: str, degree: int, cells: int, solver: str, count: int) -> dict[str, Any]:
-    simulation = simulate(cell, degree, cells, cells * degree / 128, dt=1e-2, solver=solver)
+def steps(cell: str, degree: int, cells: int) -> dict[str, Any]:
+    simulation = simulate(cell, degree, cells, cells * degree / 128, dt=1e-2)
+    each = in_turns({"ms": simulation.step}, 4)["ms"]
+    count = simulation.domain.mesh.comm.bcast(max(6, round(1e3 * STEP_FOR / each)))
+    energy = simulation.history["energy"][-1]
     result = in_turns({"ms": simulation.step}, count)
     drift = abs(simulation.history["mass"] - simulation.history["mass"][0]).max()
     summary = simulation.summary
@@ -41,37 +45,34 @@ def steps(cell: str, degree: int, cells: int, solver: str, count: int) -> dict[s
         "nodes": summary["dofs"],
         "setup": summary["seconds"]["setup"],
         "drift": drift / summary["measure"],
-        "energy": simulation.history["energy"][-1],
+        "energy": energy,
     }
 
 
 def by_size() -> None:
     header("cells", "nodes", "set-up, s", "step, ms", "MB", "mass drift", "growth: time, memory")
     for cell, degree, *sizes in LARGE:
-        small, large = (
-            side(steps, cell, degree, cells, "auto", 6 if "hedron" in cell else 16)
-            for cells in sizes
-        )
+        small, large = (side(steps, cell, degree, cells) for cells in sizes)
         tenfold = 10 * small["nodes"] / large["nodes"]
         growth = ", ".join(f"{tenfold * large[key] / small[key]:.1f}" for key in ("ms", "MB"))
         for result, last in ((small, ""), (large, growth)):
-            figures = f"{result['setup']:.0f}", f"{result['ms']:,.0f}", f"{result['MB']:,.0f}"
+            figures = f"{result['setup']:.0f}", f"{result['ms']:,.1f}", f"{result['MB']:,.0f}"
             name, drift = f"{cell} {degree}", f"{result['drift']:.0e}"
             row([name, f"{result['nodes']:,}", *figures, drift, last])
 
 
 def by_ranks() -> None:
-    header("cells", "nodes", "solver", "1 rank, ms", "2 ranks, ms", "speed-up", "energies differ")
-    for cell, degree, cells, solver, count in [
-        ("quadrilateral", 4, 192, "auto", 30),
-        ("triangle", 2, 384, "auto", 20),
-        ("hexahedron", 2, 40, "auto", 6),
-        ("tetrahedron", 2, 36, "auto", 6),
+    header("cells", "nodes", "1 rank, ms", "2 ranks, ms", "speed-up", "energies differ")
+    for cell, degree, cells in [
+        ("quadrilateral", 4, 354),
+        ("triangle", 2, 500),
+        ("hexahedron", 2, 63),
+        ("tetrahedron", 2, 36),
     ]:
-        one, two = (side(steps, cell, degree, cells, solver, count, ranks=n) for n in (1, 2))
+        one, two = (side(steps, cell, degree, cells, ranks=n) for n in (1, 2))
         times = f"{one['ms']:,.0f}", f"{two['ms']:,.0f}", f"{one['ms'] / two['ms']:.2f}"
         apart = f"{abs(one['energy'] / two['energy'] - 1):.0e}"
-        row([f"{cell} {degree}", f"{one['nodes']:,}", solver, *times, apart])
+        row([f"{cell} {degree}", f"{one['nodes']:,}", *times, apart])
 
 
 def iterations(cell: str, degree: int, coarsest: int, size: float) -> dict[str, Any]:

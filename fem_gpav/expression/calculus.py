@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 from fem_gpav.expression.tree import Expression, apply, number
 
@@ -48,6 +48,7 @@ _RULES: dict[str, Callable[..., Expression]] = {
 }
 
 
+@lru_cache(maxsize=16)  # set-up asks for the same few again and again
 def derivative(expression: Expression, name: str) -> Expression:
     """Return the derivative with respect to the variable `name`. That of a jump is zero."""
 
