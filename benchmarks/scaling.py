@@ -22,13 +22,15 @@ LARGE = [
 STEP_FOR = 12  # seconds, so that a case outlasts a slow spell of the machine
 
 
-def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) -> Any:
+def simulate(
+    cell: str, degree: int, cells: int, size: float, comm: Any = None, **options: Any
+) -> Any:
     from problems import PAPER, drops
 
     import fem_gpav as fg
 
     dimension = 3 if cell.endswith("hedron") else 2
-    domain = (fg.box if dimension == 3 else fg.rectangle)(size, cells, cell=cell)
+    domain = (fg.box if dimension == 3 else fg.rectangle)(size, cells, cell=cell, comm=comm)
     start = drops(round(size / 0.2), dimension)
     return fg.Simulation(domain, fg.Model(**PAPER), start, degree=degree, **options)
 
@@ -36,16 +38,13 @@ def simulate(cell: str, degree: int, cells: int, size: float, **options: Any) ->
 def steps(cell: str, degree: int, cells: int) -> dict[str, Any]:
     simulation = simulate(cell, degree, cells, cells * degree / 128, dt=1e-2)
     each = in_turns({"ms": simulation.step}, 4)["ms"]
-    count = simulation.domain.mesh.comm.bcast(max(6, round(1e3 * STEP_FOR / each)))
-    energy = simulation.history["energy"][-1]
-    result = in_turns({"ms": simulation.step}, count)
+    result = in_turns({"ms": simulation.step}, max(6, round(1e3 * STEP_FOR / each)))
     drift = abs(simulation.history["mass"] - simulation.history["mass"][0]).max()
     summary = simulation.summary
     return result | {
         "nodes": summary["dofs"],
         "setup": summary["seconds"]["setup"],
         "drift": drift / summary["measure"],
-        "energy": energy,
     }
 
 
@@ -61,18 +60,42 @@ def by_size() -> None:
             row([name, f"{result['nodes']:,}", *figures, drift, last])
 
 
+def shared_or_not(cell: str, degree: int, cells: int, count: int) -> dict[str, Any]:
+    """Step in turns on one rank, on both, and on each by itself at once."""
+    from mpi4py import MPI
+
+    world, case = MPI.COMM_WORLD, (cell, degree, cells, cells * degree / 128)
+    own, shared = (simulate(*case, comm, dt=1e-2) for comm in (MPI.COMM_SELF, world))
+
+    def alone() -> None:
+        if world.rank == 0:
+            own.step()
+        done = world.Ibarrier()
+        while not done.Test():  # a rank that spun would take from the other
+            time.sleep(2e-4)
+
+    def twice() -> None:
+        own.step()
+        world.Barrier()
+
+    times = in_turns({"one": alone, "two": shared.step, "twice": twice}, count)
+    apart = abs(own.history["energy"][count] / shared.history["energy"][count] - 1)
+    return times | {"nodes": shared.summary["dofs"], "apart": apart}
+
+
 def by_ranks() -> None:
-    header("cells", "nodes", "1 rank, ms", "2 ranks, ms", "speed-up", "energies differ")
-    for cell, degree, cells in [
-        ("quadrilateral", 4, 354),
-        ("triangle", 2, 500),
-        ("hexahedron", 2, 63),
-        ("tetrahedron", 2, 36),
+    """The machine's limit is the speed-up of two separate runs, which exchange nothing."""
+    header("cells", "nodes", "1 rank, ms", "2 ranks, ms", "speed-up", "limit", "energies differ")
+    for case in [
+        ("quadrilateral", 4, 354, 50),
+        ("triangle", 2, 500, 50),
+        ("hexahedron", 2, 63, 50),
+        ("tetrahedron", 2, 36, 15),
     ]:
-        one, two = (side(steps, cell, degree, cells, ranks=n) for n in (1, 2))
-        times = f"{one['ms']:,.0f}", f"{two['ms']:,.0f}", f"{one['ms'] / two['ms']:.2f}"
-        apart = f"{abs(one['energy'] / two['energy'] - 1):.0e}"
-        row([f"{cell} {degree}", f"{one['nodes']:,}", *times, apart])
+        found = side(shared_or_not, *case, ranks=2)
+        one, two, twice = (found[key] for key in ("one", "two", "twice"))
+        times = f"{one:,.0f}", f"{two:,.0f}", f"{one / two:.2f}", f"{2 * one / twice:.2f}"
+        row([f"{case[0]} {case[1]}", f"{found['nodes']:,}", *times, f"{found['apart']:.0e}"])
 
 
 def iterations(cell: str, degree: int, coarsest: int, size: float) -> dict[str, Any]:
