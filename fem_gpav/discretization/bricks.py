@@ -13,11 +13,11 @@ from scipy import sparse
 
 from fem_gpav import native
 from fem_gpav.discretization.geometry import Geometry, lagrange
-from fem_gpav.discretization.matrices import Operator, Stiffness
+from fem_gpav.discretization.matrices import LinearMap, Stiffness
 from fem_gpav.discretization.nodes import Nodes
 
 
-class Bricks(Operator):
+class Bricks(LinearMap):
     """K, as the matrices of an interval and each cell's lengths. Its methods are collective.
 
     From degree 3 on, a product is quicker this way than with the assembled matrix.

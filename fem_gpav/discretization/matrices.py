@@ -14,7 +14,7 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # compressed rows: starts, col
 _CHUNK = 2**14  # rows handled at once, which keeps temporaries small
 
 
-class Operator(ABC):
+class LinearMap(ABC):
     """A matrix, applied to nodal arrays with `@`. Its constructor and products are collective."""
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
@@ -25,7 +25,7 @@ class Operator(ABC):
         """Write the product with `x`, one nodal array or two rows of them, into `out`."""
 
 
-class Stiffness(Operator):
+class Stiffness(LinearMap):
     """K as a sparse matrix.
 
     Args:
@@ -87,7 +87,7 @@ class Stiffness(Operator):
         return self._ghosts
 
 
-class ConsistentMass(Operator):
+class ConsistentMass(LinearMap):
     """M in general. It has the pattern of K, and shares its column numbers.
 
     Attributes:
@@ -114,7 +114,7 @@ class ConsistentMass(Operator):
         matrix.axpy(1.0, self.petsc, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
 
-class DiagonalMass(Operator):
+class DiagonalMass(LinearMap):
     """M under nodal quadrature, with the same methods as `ConsistentMass`."""
 
     entries = (0, 0)  # null pointers

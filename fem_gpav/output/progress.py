@@ -1,6 +1,7 @@
 """Showing how far a run has come: a bar on a terminal, occasional lines in a log."""
 
 import math
+import os
 import sys
 import time
 from collections.abc import Mapping
@@ -17,7 +18,11 @@ class Progress:
         self._start, self._end = row["time"], end
         self._began = self._due = time.monotonic()
         self._pause = _FIRST_PAUSE
-        self._bar = self._make_bar() if sys.stdout is not None and sys.stdout.isatty() else None
+        # Open MPI gives each rank a terminal of its own, even if the launcher writes to a log.
+        watched = sys.stdout is not None and sys.stdout.isatty()
+        self._bar = (
+            self._make_bar() if watched and "OMPI_COMM_WORLD_SIZE" not in os.environ else None
+        )
         self.update(row)
 
     def update(self, row: Mapping[str, float]) -> None:

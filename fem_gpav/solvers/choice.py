@@ -9,16 +9,15 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.grid import Axis, find_axes
+from fem_gpav.discretization.grid import Axis
 from fem_gpav.errors import InputError
 from fem_gpav.mesh.memory import available_bytes
 from fem_gpav.solvers.chebyshev import ChebyshevFactor, sweeps_needed
 from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.mixed import MixedLU
-from fem_gpav.solvers.modes import plan
 from fem_gpav.solvers.multigrid import Algebraic, Polynomial, TwoLevel, Vertices
-from fem_gpav.solvers.separable import Separable, Transform
+from fem_gpav.solvers.separable import Separable, Transform, prospect
 from fem_gpav.solvers.split import Factor, PairFactor, PairSplit, RealSplit
 
 _FILL_PER_SWEEP = 8  # a factor's entries, for each node, that take as long as a Chebyshev sweep
@@ -27,9 +26,6 @@ _SWEEPS_PER_KRYLOV_SOLVE = 130  # sweeps that take as long as a solve by GMRES a
 _MOST_OPERATIONS_PER_NODE = 1.5e6
 _MOST_NODES_IN_3D = 300_000  # beyond it, only a thin part could meet the line above
 _MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
-_SWEEPS_PER_TRANSFORM, _PRODUCTS_PER_SWEEP = 1.5, 70  # its fixed cost, and that of its stages
-_LONGEST_AXIS = 3000  # its modes are found with dense matrices
-_MOST_GRADING = 1e3  # beyond this ratio of a grid's cells, its small eigenvalues lose their digits
 _DISTINCT = 1.2  # with real roots any closer, φ would be a small difference of the two solves
 _POLYNOMIAL_CONDITION = 25  # above it, a multigrid cycle is cheaper than the sweeps
 
@@ -100,30 +96,16 @@ class Builder:
         if self._method != "auto":
             return False
         factor = self._fill / _FILL_PER_SWEEP * (2 if self._changing else 1)
-        return self._transform_cost <= min(sweeps, factor)
+        return self._grid[1] <= min(sweeps, factor)
 
     @cached_property
-    def _transform_cost(self) -> float:
-        if self._axes is None:
-            return math.inf
-        return (
-            _SWEEPS_PER_TRANSFORM + sum(plan(axis)[0] for axis in self._axes) / _PRODUCTS_PER_SWEEP
-        )
-
-    @cached_property
-    def _axes(self) -> list[Axis] | None:
-        """The axes of the mesh, if it is a grid that the separable solver suits."""
-        axes = find_axes(self._discretization.rule)
-        if axes is None or not 4 * self._comm.size <= max(a.size for a in axes) <= _LONGEST_AXIS:
-            return None
-        widths = np.concatenate([axis.widths for axis in axes])
-        return axes if widths.max() < _MOST_GRADING * widths.min() else None
+    def _grid(self) -> tuple[list[Axis], float]:
+        return prospect(self._discretization.rule, self.room / 2)
 
     @cached_property
     def _transform(self) -> Transform:
-        assert self._axes is not None
         self.factorizations += 1
-        return Transform(self._discretization.nodes, self._axes)
+        return Transform(self._discretization.nodes, self._grid[0])
 
     def _too_easy_to_factorize(self, sweeps: float, alpha: float) -> bool:
         """Return whether iterating is cheaper. A controller passes the smallest steps quickly."""

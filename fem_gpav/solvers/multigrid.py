@@ -125,6 +125,7 @@ class Vertices:
 
     def __init__(self, fine: Discretization) -> None:
         self.space = Discretization(fine.domain, 1, "exact")
+        fine.assemblies += self.space.assemblies
         cells, corners = fine.nodes.cells, self.space.nodes.cells
         values = self.space.geometry.element.tabulate(0, fine.geometry.element.points)[0, :, :, 0]
         where = np.zeros(len(fine.nodes.numbers), int)  # some cell, and place in it, of each node

@@ -12,13 +12,33 @@ from functools import reduce
 import numpy as np
 
 from fem_gpav import native
-from fem_gpav.discretization.grid import Axis
+from fem_gpav.discretization.grid import Axis, find_axes
 from fem_gpav.discretization.nodes import Nodes
+from fem_gpav.discretization.quadrature import Rule
 from fem_gpav.solvers.inverse import Coefficients
-from fem_gpav.solvers.modes import Modes
+from fem_gpav.solvers.modes import Modes, plan
 from fem_gpav.solvers.slabs import Slabs
 
 _LANES = 16  # as in modes.c
+_FIXED_SWEEPS, _PRODUCTS_PER_SWEEP = 1.5, 70  # what a solve costs, against a Chebyshev sweep
+_LONGEST_AXIS, _BYTES_PER_SQUARE = 3000, 80  # every rank finds an axis's modes with dense matrices
+_MOST_GRADING = 1e3  # beyond this ratio of a grid's cells, its small eigenvalues lose their digits
+
+
+def prospect(rule: Rule, room: float) -> tuple[list[Axis], float]:
+    """Return a mesh's axes, and the sweeps that would take as long as a solve. Collective.
+
+    Those are infinite unless it is a grid that suits this solver, within `room` bytes.
+    """
+    if axes := find_axes(rule):
+        longest, widths = max(a.size for a in axes), np.concatenate([a.widths for a in axes])
+        if (
+            4 * rule.nodes.comm.size <= longest <= _LONGEST_AXIS
+            and _BYTES_PER_SQUARE * longest**2 < room
+            and widths.max() < _MOST_GRADING * widths.min()
+        ):
+            return axes, _FIXED_SWEEPS + sum(plan(axis)[0] for axis in axes) / _PRODUCTS_PER_SWEEP
+    return [], math.inf
 
 
 class Transform:

@@ -1,24 +1,21 @@
 """The cache of inverses, one for each step size in use, within a bound on memory."""
 
-import math
 from typing import NamedTuple
 
-import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.discretization import Discretization
 from fem_gpav.solvers.choice import Builder
-from fem_gpav.solvers.inverse import Coefficients, Inverse, SolveError
+from fem_gpav.solvers.inverse import Coefficients, Inverse
+from fem_gpav.solvers.probe import Accuracy, Probe
 
 _ALWAYS_ALLOWED = 750e6  # bytes on all ranks together
-_SMALL = 1e5  # nodes, up to which the known answer is worth its memory
 
 
 class Stored(NamedTuple):
-    """An inverse, with the relative error of one application (1 if it is only a preconditioner)."""
+    """An inverse, its accuracy, and its bytes on the rank that holds most."""
 
     inverse: Inverse
-    error: float
+    accuracy: Accuracy
     size: int
 
 
@@ -28,10 +25,9 @@ class Store:
     What it holds changes how long a step takes, and never its result.
     """
 
-    def __init__(self, discretization: Discretization, builder: Builder, units: np.ndarray) -> None:
-        self._discretization, self._builder, self._units = discretization, builder, units
+    def __init__(self, comm: MPI.Comm, builder: Builder, probe: Probe) -> None:
+        self._comm, self._builder, self._probe = comm, builder, probe
         self._held: dict[Coefficients, Stored] = {}
-        self._probe: tuple[np.ndarray, ...] = ()
 
     @property
     def size(self) -> int:
@@ -45,7 +41,7 @@ class Store:
         return stored
 
     def _build(self, coefficients: Coefficients) -> Stored:
-        comm = self._discretization.nodes.comm
+        comm = self._comm
         largest = max((stored.size for stored in self._held.values()), default=0)
         # A controller moves to and fro among two or three step sizes.
         wanted = 3 if largest * comm.size < 5e8 else 2
@@ -53,35 +49,5 @@ class Store:
         while self._held and (self.size + largest > bound or len(self._held) >= 16):
             self._held.pop(next(iter(self._held))).inverse.close()
         inverse = self._builder.build(coefficients)
-        error = self._measured_error(inverse, coefficients) if inverse.exact else 1.0
-        return Stored(inverse, error, comm.allreduce(inverse.size, op=MPI.MAX))
-
-    def _measured_error(self, inverse: Inverse, coefficients: Coefficients) -> float:
-        """Solve for a known answer, which also proves that the factorization is sound."""
-        space = self._discretization
-        nodes, (a, beta, c) = space.nodes, coefficients
-        phi, mass_phi, mass_mu, k_phi, k_mu = self._probe or self._new_probe()
-        residual = np.empty((2, nodes.size))
-        nodes.combine(1, mass_phi, a, k_mu, out=residual[0])
-        nodes.combine(1, nodes.combine(1, mass_mu, -c, mass_phi), -beta, k_phi, out=residual[1])
-        miss = inverse.apply(residual)[0] - phi
-        (offset,) = nodes.sum(space.weights @ miss / space.volume)  # a solve restores the mass
-        miss -= offset
-        missed, wanted = nodes.sum(miss @ miss, phi @ phi)
-        if not math.isfinite(missed):
-            inverse.close()
-            raise SolveError(
-                "the matrix of the step could not be factorized. Check the mesh for flat cells, "
-                "or use a smaller step."
-            )
-        return min(math.sqrt(missed / wanted), 1.0)
-
-    def _new_probe(self) -> tuple[np.ndarray, ...]:
-        """Return a rough φ, and the products of M and of K with it and with a rough μ."""
-        space = self._discretization
-        rough = np.random.default_rng(space.nodes.comm.rank).uniform(-1, 1, (2, space.nodes.size))
-        rough *= self._units[:, None]
-        probe = (rough[0], *(space.mass @ rough), *(space.stiffness @ rough))
-        if space.nodes.total <= _SMALL:
-            self._probe = probe
-        return probe
+        accuracy = self._probe.accuracy(inverse, coefficients)
+        return Stored(inverse, accuracy, comm.allreduce(inverse.size, op=MPI.MAX))

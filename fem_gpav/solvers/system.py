@@ -13,6 +13,7 @@ from fem_gpav.solvers.inverse import Coefficients
 from fem_gpav.solvers.krylov import Krylov
 from fem_gpav.solvers.options import split_options
 from fem_gpav.solvers.pieces import Pieces
+from fem_gpav.solvers.probe import Probe
 from fem_gpav.solvers.recycling import Recycler
 from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.store import Store, Stored
@@ -52,7 +53,8 @@ class StepSystem:
         self.builder = Builder(
             self._space, solver.method, inner_options, self.tolerance, gap, changing
         )
-        self._store = Store(self._space, self.builder, self._units)
+        probe = Probe(self._space, self._units, self.tolerance)
+        self._store = Store(self._space.nodes.comm, self.builder, probe)
         self._pieces = Pieces(self._space)
         self._kernels = native.load(self._space.nodes.comm, "sums", "system")
         self._offsets, self._residual = np.empty((2, 2, self._space.nodes.size))
@@ -128,20 +130,25 @@ class StepSystem:
 
     def _change(self, tau: float, diffusion: Operator | None, residual: np.ndarray) -> np.ndarray:
         """Solve the system with the right-hand side `residual`."""
-        (inverse, error, _), matches = self._inverse(tau)
+        (inverse, accuracy, _), matches = self._inverse(tau)
         multiply = partial(self._multiply, min(tau, self._longest), diffusion)
-        solve, tolerance = inverse.apply, self.tolerance
+        solve, error, tolerance = inverse.apply, accuracy.worst, self.tolerance
         if self._options or not matches or error > _ROUGH:
             solve = partial(self._iterate, inverse.apply, multiply)
         if tau > self._long:
             tolerance = max(tolerance * math.sqrt(self._long / tau), min(tolerance, 1e-10))
-        # Nor does a Krylov method get past the round-off of an inverse in single precision.
-        passes = math.ceil(math.log(tolerance, error)) if tolerance < error <= _ROUGH else 1
         self.solves += 1
-        self.iterations += passes
-        change = solve(residual if passes == 1 else residual.copy())
-        for _ in range(1, passes):
-            change += solve(residual - multiply(change))
+        self.iterations += 1
+        if not tolerance < error <= _ROUGH:
+            return solve(residual)
+
+        # Refine. A Krylov method, too, stops at the round-off of an inverse in single precision.
+        change = solve(residual.copy())
+        given, found = self._space.nodes.sum(residual[0] @ residual[0], change[0] @ change[0])
+        if found and accuracy.at(math.sqrt(given / found)) > tolerance:
+            for _ in range(1, math.ceil(math.log(tolerance, error))):
+                change += solve(residual - multiply(change))
+                self.iterations += 1
         return change
 
     def _iterate(self, inverse: Operator, multiply: Operator, residual: np.ndarray) -> np.ndarray:

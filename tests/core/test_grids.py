@@ -130,9 +130,9 @@ def energies_by(method):
         mesh = domain()
         for dt in (1e-4, 1e-2, 1e6):
             history, system = run(mesh, degree, fg.Solver(method, tolerance=1e-10), dt)
-            ((inverse, error, _),) = system._store._held.values()
+            ((inverse, accuracy, _),) = system._store._held.values()
             assert isinstance(inverse, Separable) == (method == "auto"), name
-            assert error < 1e-5, name  # so no iteration makes up for a wrong inverse
+            assert accuracy.worst < 1e-5, name  # so no iteration makes up for a wrong inverse
             assert np.ptp(history["mass"]) < 1e-14
             found[f"{name} {dt}"] = history["energy"][-1]
     return found
@@ -163,3 +163,20 @@ def test_every_step_size_shares_one_factorization():
     steps = simulation.history["dt"][1:]
     assert steps.max() > 1000 * steps.min()
     assert simulation.summary["factorizations"] == 1
+
+
+def test_long_steps_are_refined_only_while_they_need_it():
+    def history(**options):
+        drop, solver = fg.Drops([(0.3, 0.4)], 0.3), fg.Solver(**options)
+        model = fg.Model(**UNIT | {"thickness": 0.02})
+        simulation = fg.Simulation(
+            fg.rectangle(1, 100), model, drop, degree=4, dt=0.01, solver=solver
+        )
+        stepped(simulation, 20)
+        ((_, accuracy, _),) = simulation._integrator._parts.system._store._held.values()
+        return simulation.phi.x.array, simulation.summary["iterations"], accuracy
+
+    (phi, iterations, accuracy), (tight, _, _) = history(), history(tolerance=1e-11)
+    assert accuracy.least < 1e-5 < accuracy.worst
+    assert iterations < 26
+    assert np.abs(phi - tight).max() < 1e-6

@@ -13,6 +13,7 @@ import fem_gpav as fg
 from fem_gpav._compat import fem as compat
 from fem_gpav.solvers import choice, store
 from fem_gpav.solvers.cholesky import Elimination
+from fem_gpav.solvers.recycling import Recycler
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
 
@@ -185,3 +186,13 @@ def test_cholesky_matches_dense_algebra(size, density, kept_share, shifts, seed)
     x[len(free) :] = wanted[kept]
     factor.backward(x)
     assert x[elimination.position] == pytest.approx(wanted, abs=2e-5)
+
+
+def test_memory_is_recycled_only_once_no_view_of_it_is_left():
+    recycler = Recycler(2, 2**20)
+    row = recycler.empty()[1]
+    address = row.ctypes.data
+    other = recycler.empty()
+    assert not np.shares_memory(row, other)
+    del row
+    assert recycler.empty()[1].ctypes.data == address
