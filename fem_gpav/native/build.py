@@ -41,7 +41,8 @@ class Library:
             name: "".join(map(_kind, parameters.split(",")))
             for name, parameters in _KERNEL.findall(text)
         }
-        text += _WORD
+        # Were a kernel's name global, a library loaded earlier could answer to it. Open MPI does.
+        text = _KERNEL.sub(r"static \g<0>", text) + _WORD
         for name, kinds in self._kinds.items():
             arguments = ", ".join(f"a[{i}].{kind}" for i, kind in enumerate(kinds))
             text += f"double call_{name}(const Word *a) {{ return {name}({arguments}); }}\n"

@@ -27,10 +27,24 @@ _GAMG = {
     "mg_levels_pc_type": "jacobi",
     "mg_levels_ksp_max_it": 2,
 }
+# With hypre's own defaults, a cycle in 3D takes three times as long.
+_HYPRE = {
+    "ksp_type": "preonly",
+    "pc_type": "hypre",
+    "pc_hypre_boomeramg_coarsen_type": "HMIS",
+    "pc_hypre_boomeramg_interp_type": "ext+i",
+    "pc_hypre_boomeramg_P_max": 4,
+    "pc_hypre_boomeramg_agg_nl": 1,
+    "pc_hypre_boomeramg_relax_type_all": "l1scaled-SOR/Jacobi",
+    "pc_hypre_boomeramg_no_CF": "",
+}
 
 
 class Algebraic:
-    """One cycle of PETSc's algebraic multigrid."""
+    """One cycle of algebraic multigrid: hypre's where PETSc has it, and otherwise GAMG.
+
+    A user's options amend GAMG's, so that they mean the same on every installation.
+    """
 
     exact = False
 
@@ -45,7 +59,8 @@ class Algebraic:
         self._vectors = self._matrix.createVecs()
         self._krylov = PETSc.KSP().create(space.nodes.comm)
         self._krylov.setOperators(self._matrix)
-        configure(space.nodes.comm, self._krylov, _GAMG, options)
+        hypre = not options and PETSc.Sys.hasExternalPackage("hypre")
+        configure(space.nodes.comm, self._krylov, _HYPRE if hypre else _GAMG, options)
         self.size = int(36 * self._matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"])
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
