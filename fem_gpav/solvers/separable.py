@@ -22,6 +22,7 @@ from fem_gpav.solvers.slabs import Slabs
 _LANES = 16  # as in modes.c
 _FIXED_SWEEPS, _PRODUCTS_PER_SWEEP = 1.5, 70  # what a solve costs, against a Chebyshev sweep
 _LONGEST_AXIS, _BYTES_PER_SQUARE = 3000, 80  # every rank finds an axis's modes with dense matrices
+_THINNEST = 4  # layers in a slab
 _MOST_GRADING = 1e3  # beyond this ratio of a grid's cells, its small eigenvalues lose their digits
 
 
@@ -33,7 +34,7 @@ def prospect(rule: Rule, room: float) -> tuple[list[Axis], float]:
     if axes := find_axes(rule):
         longest, widths = max(a.size for a in axes), np.concatenate([a.widths for a in axes])
         if (
-            4 * rule.nodes.comm.size <= longest <= _LONGEST_AXIS
+            _THINNEST * rule.nodes.comm.size <= longest <= _LONGEST_AXIS
             and _BYTES_PER_SQUARE * longest**2 < room
             and widths.max() < _MOST_GRADING * widths.min()
         ):
@@ -53,7 +54,7 @@ class Transform:
         self._kernels = native.load(nodes.comm, "modes")
         self.volume = math.prod(axis.widths.sum() / axis.size for axis in axes)
         self.unit = self.volume ** (1 / len(axes))
-        axes = sorted(axes, key=lambda axis: -axis.size)  # the ranks share out the longest
+        axes = _in_order(nodes, axes)
         kinds = {(axis.periodic, *axis.widths): axis for axis in axes}
         found = {kind: Modes(axis, self.unit) for kind, axis in kinds.items()}
         self._modes = first, *others = [found[(axis.periodic, *axis.widths)] for axis in axes]
@@ -61,7 +62,7 @@ class Transform:
         sizes = [axis.size for axis in axes[1:]]
         column = np.ravel_multi_index([axis.places for axis in axes[1:]], sizes)
         self._slabs = slabs = Slabs(nodes, (axes[0].size, math.prod(sizes)), axes[0].places, column)
-        self._room = np.empty((2 * axes[0].size + 1, _LANES), np.float32)
+        self._room = np.empty((2 * max(axis.size for axis in axes) + 1, _LANES), np.float32)
         self._within_layers = [
             (modes.record, 2 * len(slabs.layers) * math.prod(sizes[:i]), math.prod(sizes[i + 1 :]))
             for i, modes in enumerate(others)
@@ -111,3 +112,11 @@ class Separable:
 
     def close(self) -> None:
         """Do nothing: it holds nothing of its own."""
+
+
+def _in_order(nodes: Nodes, axes: Sequence[Axis]) -> list[Axis]:
+    """Put first the axis to cut into slabs: the one that leaves most nodes on their own rank."""
+    ranks, me = nodes.comm.size, nodes.comm.rank
+    staying = nodes.sum(*(np.count_nonzero(a.places * ranks // a.size == me) for a in axes))
+    merits = [(a.size >= _THINNEST * ranks, n, a.size) for a, n in zip(axes, staying, strict=True)]
+    return [axes[i] for i in sorted(range(len(axes)), key=merits.__getitem__, reverse=True)]

@@ -1,11 +1,25 @@
 """Sharing a grid among the ranks in slabs, so that each holds whole lines of it."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fem_gpav import native
 from fem_gpav.discretization.nodes import Nodes
+
+
+class _Parcels(NamedTuple):
+    """Where some nodes stand among the values, and an MPI buffer for them, rank by rank."""
+
+    position: np.ndarray
+    pairs: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, positions: list[np.ndarray]) -> "_Parcels":
+        counts = 2 * np.array([len(part) for part in positions])
+        return cls(np.concatenate(positions), np.zeros(counts.sum(), np.float32), counts)
 
 
 class Slabs:
@@ -29,71 +43,72 @@ class Slabs:
         self, nodes: Nodes, shape: tuple[int, int], layer: np.ndarray, column: np.ndarray
     ) -> None:
         self._comm = comm = nodes.comm
-        self._kernels = native.load(comm, "orders")
-        layers, columns = shape
-        self._apart, self._alone = columns, comm.size == 1
-        tops, lefts = (np.arange(comm.size + 1) * n // comm.size for n in (layers, columns))
-        self._parts = [slice(*ends) for ends in pairwise(lefts.tolist())]
-        self.my_columns = self._parts[comm.rank]
-        heights, widths = np.diff(tops), np.diff(lefts)
-        self.layers = self.columns = np.zeros((heights[comm.rank], 2, columns), np.float32)
-        rank = np.searchsorted(tops, layer, "right") - 1
-        self._position = ((layer - tops[rank]) * 2 * columns + column).astype(np.int32)
-        if self._alone:
-            return
+        self._kernels, self._alone = native.load(comm, "orders"), comm.size == 1
+        self._apart = width = shape[1]
+        tops, lefts = (np.arange(comm.size + 1) * count // comm.size for count in shape)
+        height, parts = np.diff(tops)[comm.rank], [slice(*ends) for ends in pairwise(lefts)]
+        self.my_columns = parts[comm.rank]
 
-        self.columns = np.zeros((layers, 2, widths[comm.rank]), np.float32)
-        self._of_columns = self.columns, 2 * heights * widths[comm.rank]
-        counts = 2 * heights[comm.rank] * widths
-        self._of_layers = np.zeros(self.layers.size, np.float32), counts
-        self._parcels = [
-            parcel.reshape(*self.layers.shape[:-1], width)
-            for parcel, width in zip(
-                np.split(self._of_layers[0], np.cumsum(counts)[:-1]), widths, strict=True
-            )
-        ]
-        order = np.argsort(rank, kind="stable")
-        sent = np.bincount(rank, minlength=comm.size)
-        arrivals = comm.alltoall(np.split(self._position[order], np.cumsum(sent)[:-1]))
-        self._slots = np.concatenate(arrivals)
-        self._position[order] = 2 * np.arange(len(order))
-        self._of_nodes = np.zeros(2 * len(order), np.float32), 2 * sent
-        self._of_slots = np.zeros(2 * len(self._slots), np.float32), [2 * len(a) for a in arrivals]
+        # A node of another rank's slab waits in spare layers below this rank's own.
+        rank = np.searchsorted(tops, layer, "right") - 1
+        self._position = ((layer - tops[rank]) * 2 * width + column).astype(np.int32)
+        leaving = np.flatnonzero(rank != comm.rank)
+        leaving = leaving[np.argsort(rank[leaving], kind="stable")]
+        cuts = np.searchsorted(rank[leaving], np.arange(1, comm.size))
+        self._arriving = _Parcels.of(comm.alltoall(np.split(self._position[leaving], cuts)))
+        spare_layer, spare_column = np.divmod(np.arange(len(leaving)), width)
+        self._position[leaving] = (height + spare_layer) * 2 * width + spare_column
+        self._leaving = _Parcels.of(np.split(self._position[leaving], cuts))
+        self._values = np.zeros((height + len(leaving) // width + 1, 2, width), np.float32)
+        self.layers = self.columns = self._values[:height]
+        if not self._alone:
+            self._plan_turning(tops, parts)
 
     def load(self, mixing: np.ndarray, rows: np.ndarray) -> None:
         """Fill `layers` with `mixing` @ two nodal arrays."""
-        given = len(self._position), 2, mixing, rows, self._position
-        if self._alone:
-            self._kernels.load(*given, self._apart, self.layers)
-            return
-        self._kernels.load(*given, 1, self._of_nodes[0])
-        self._comm.Alltoallv(self._of_nodes, self._of_slots)
-        self._kernels.spread(*self._slotted)
+        self._kernels.load(
+            rows.shape[1], 2, mixing, rows, self._position, self._apart, self._values
+        )
+        if not self._alone:
+            self._send(self._leaving, self._arriving)
 
     def unload(self, mixing: np.ndarray, rows: np.ndarray) -> None:
         """Overwrite two nodal arrays with `mixing` @ what `layers` holds."""
-        wanted = len(self._position), 2, mixing, rows, self._position
-        if self._alone:
-            self._kernels.unload(*wanted, self._apart, self.layers)
-            return
-        self._kernels.collect(*self._slotted)
-        self._comm.Alltoallv(self._of_slots, self._of_nodes)
-        self._kernels.unload(*wanted, 1, self._of_nodes[0])
+        if not self._alone:
+            self._send(self._arriving, self._leaving)
+        self._kernels.unload(
+            rows.shape[1], 2, mixing, rows, self._position, self._apart, self._values
+        )
 
     def to_columns(self) -> None:
         """Fill `columns` from `layers`."""
         if not self._alone:
-            for parcel, part in zip(self._parcels, self._parts, strict=True):
-                parcel[:] = self.layers[..., part]
+            for block, part in self._blocks:
+                block[:] = part
             self._comm.Alltoallv(self._of_layers, self._of_columns)
 
     def to_layers(self) -> None:
         """Fill `layers` from `columns`."""
         if not self._alone:
             self._comm.Alltoallv(self._of_columns, self._of_layers)
-            for parcel, part in zip(self._parcels, self._parts, strict=True):
-                self.layers[..., part] = parcel
+            for block, part in self._blocks:
+                part[:] = block
 
-    @property
-    def _slotted(self) -> tuple[int | np.ndarray, ...]:
-        return len(self._slots), self._of_slots[0], self._slots, self._apart, self.layers
+    def _send(self, source: _Parcels, target: _Parcels) -> None:
+        kernels, place = self._kernels, (self._apart, self._values)
+        kernels.collect(len(source.position), source.pairs, source.position, *place)
+        self._comm.Alltoallv((source.pairs, source.counts), (target.pairs, target.counts))
+        kernels.spread(len(target.position), target.pairs, target.position, *place)
+
+    def _plan_turning(self, tops: np.ndarray, parts: list[slice]) -> None:
+        """Give each rank's columns of these layers a block: in `columns`, or else in a buffer."""
+        me, shares = self._comm.rank, [self.layers[..., part] for part in parts]
+        width = shares[me].shape[-1]
+        self.columns = np.zeros((tops[-1], 2, width), np.float32)
+        others = np.arange(self._comm.size) != me
+        counts = others * [share.size for share in shares]
+        self._of_layers = np.zeros(counts.sum(), np.float32), counts
+        self._of_columns = self.columns, (2 * width * others * np.diff(tops), 2 * width * tops[:-1])
+        blocks = np.split(self._of_layers[0], np.cumsum(counts)[:-1])
+        blocks[me] = self.columns[tops[me] : tops[me + 1]]
+        self._blocks = [(b.reshape(s.shape), s) for b, s in zip(blocks, shares, strict=True)]
