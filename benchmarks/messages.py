@@ -10,6 +10,18 @@ from sides import header, row, side
 STEPS = 5
 
 
+class Tapped:
+    """Stands for a communicator, and notes the bytes sent and received in each all-to-all."""
+
+    def __init__(self, comm: Any) -> None:
+        self._comm, self.sizes = comm, list[int]()
+
+    def Alltoallv(self, *buffers: Any) -> None:
+        counts = (plan[0] if isinstance(plan, tuple) else plan for _, plan in buffers)
+        self.sizes.append(4 * sum(int(count.sum()) for count in counts))
+        self._comm.Alltoallv(*buffers)
+
+
 def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[str, Any]:
     from petsc4py import PETSc
     from scaling import simulate
@@ -26,6 +38,9 @@ def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[st
         return reduce(self, shares, *op)
 
     Nodes.reduce = counted
+    tapped = Tapped(simulation.domain.mesh.comm)
+    if transform := vars(simulation._integrator._parts.system.builder).get("_transform"):
+        transform._slabs._comm = tapped
     event = PETSc.Log.Event("steps")
 
     def tally() -> dict[str, float]:
@@ -38,7 +53,8 @@ def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[st
             "reductions": len(sizes) + calls["VecMDot"] + calls["VecNorm"],
             "exchanges": calls["VecScatterBegin"],
             "messages": event.getPerfInfo()["numMessages"],
-            "kB": event.getPerfInfo()["messageLength"] / 1e3,
+            "all-to-alls": len(tapped.sizes),
+            "kB": (event.getPerfInfo()["messageLength"] + sum(tapped.sizes)) / 1e3,
         }
 
     before = tally()
@@ -51,13 +67,13 @@ def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[st
 
 
 if __name__ == "__main__":
-    KEYS = ("iterations", "reductions", "exchanges", "messages", "kB")
+    KEYS = ("iterations", "reductions", "exchanges", "messages", "all-to-alls", "kB")
     header("cells", "nodes", "Δt", "solver", *KEYS, "largest reduction, bytes")
     for case in [
-        ("quadrilateral", 4, 64, 1e-3, "direct"),
-        ("quadrilateral", 4, 64, 1e-1, "direct"),
+        ("triangle", 2, 128, 1e-3, "direct"),
+        ("quadrilateral", 4, 64, 1e-3, "auto"),
         ("hexahedron", 2, 20, 1e-3, "auto"),
-        ("hexahedron", 2, 20, 1e-1, "amg"),
+        ("tetrahedron", 1, 40, 1e-3, "auto"),
         ("tetrahedron", 2, 20, 1e-1, "amg"),
     ]:
         result = side(count, *case, ranks=4)
