@@ -19,6 +19,7 @@ from table import table
 from tasks import TASKS
 from timing import Outcome
 
+_ROUNDS = 4  # for the short problems, which one slow spell of the machine could cover
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -34,6 +35,19 @@ def launch(side: Side, task: str, settings: dict[str, Any]) -> Outcome:
         [*command, json.dumps(settings)], env=environment, stdout=subprocess.PIPE, check=True
     )
     return Outcome(**json.loads(done.stdout.splitlines()[-1]))
+
+
+def race(task: str, rounds: int, fft_steps: int | None) -> list[tuple[Side, Outcome]]:
+    """Let the sides take turns, and return each with its fastest outcome."""
+    outcomes: dict[str, list[Outcome]] = {side.name: [] for side in LINEUP[task]}
+    for side in LINEUP[task] * rounds:
+        print(f"{task}: running {side.name}", file=sys.stderr)
+        shorter = {"steps": fft_steps} if side.module == "with_fft" else {}
+        try:
+            outcomes[side.name].append(launch(side, task, side.settings | shorter))
+        except subprocess.CalledProcessError as error:
+            sys.exit(f"error: {side.name} failed on {task}, with status {error.returncode}")
+    return [(side, min(outcomes[side.name], key=lambda one: one.seconds)) for side in LINEUP[task]]
 
 
 def main() -> int:
@@ -52,16 +66,8 @@ def main() -> int:
 
     missed = False
     for name in options.problems or TASKS:
-        results = []
-        for side in LINEUP[name]:
-            print(f"{name}: running {side.name}", file=sys.stderr)
-            shorter = {"steps": options.fft_steps} if side.module == "with_fft" else {}
-            try:
-                outcome = launch(side, name, side.settings | shorter)
-            except subprocess.CalledProcessError as error:
-                sys.exit(f"error: {side.name} failed on {name}, with status {error.returncode}")
-            results.append((side, outcome))
-            missed |= bool(TASKS[name].misses(outcome.energies))
+        results = race(name, 1 if name == "drops" else _ROUNDS, options.fft_steps)
+        missed |= any(TASKS[name].misses(outcome.energies) for _, outcome in results)
         print(table(TASKS[name], results), flush=True)
     return int(missed)
 

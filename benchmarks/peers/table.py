@@ -14,7 +14,7 @@ def table(task: Task, results: list[tuple[Side, Outcome]]) -> str:
     notes = ["The columns of times hold the error of the energy, in per cent."]
     for side, outcome in results:
         errors = task.errors(outcome.energies)
-        seconds = f"{outcome.seconds:,.2f}" + (" (scaled)" if outcome.scaled else "")
+        seconds = f"{outcome.seconds:,.3f}" + (" (scaled)" if outcome.scaled else "")
         ratio = f"{outcome.seconds / results[0][1].seconds:,.1f}"
         cells = [f"{100 * errors[t]:+.2f}" if t in errors else "–" for t in task.times]
         lines.append(_row([side.name, side.summary, seconds, ratio, f"{outcome.steps:,}", *cells]))
