@@ -74,7 +74,7 @@ if __name__ == "__main__":
         ("quadrilateral", 4, 64, 1e-3, "auto"),
         ("hexahedron", 2, 20, 1e-3, "auto"),
         ("tetrahedron", 1, 40, 1e-3, "auto"),
-        ("tetrahedron", 2, 20, 1e-1, "amg"),
+        ("tetrahedron", 2, 20, 1e-2, "amg"),
     ]:
         result = side(count, *case, ranks=4)
         figures = (f"{result[key]:,.0f}" for key in (*KEYS, "largest"))

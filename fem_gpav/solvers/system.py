@@ -69,7 +69,9 @@ class StepSystem:
         longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
         self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
         # From this τ on, Δt |∇μ|² would turn the noise that a solve leaves in μ into dissipation.
-        self._long = 1e6 / (self._space.stiffest * equation.mobility * equation.curvature)
+        # A controller takes such steps only where the change, and so the noise, is tiny.
+        fastest = self._space.stiffest * equation.mobility * equation.curvature
+        self._long = math.inf if changing else 1e6 / fastest
 
     def prepare(self, tau: float) -> None:
         """Build what a solve at `tau` needs."""
