@@ -34,7 +34,8 @@ import sys
 import fem_gpav as fg
 
 model = fg.Model(mobility=1e-2, surface_tension=1.0, thickness=0.05)
-mesh, dt = fg.rectangle(1, 16, periodic=["x"]), fg.Adaptive(dt_max=2e-3)
+mesh = fg.rectangle(1, 16, cell="triangle", periodic=["x"])  # squares would compile no form
+dt = fg.Adaptive(dt_max=2e-3)
 simulation = fg.Simulation(mesh, model, "0.5*cos(4*pi*x)*cos(3*pi*y) + 0.1*y", dt=dt)
 output = fg.Output(sys.argv[1], every=0.04, checkpoint_seconds=0.01, pictures=False, resume=True)
 simulation.run(float(sys.argv[2]), output, progress=False)
@@ -143,7 +144,7 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--moments", nargs="+", choices=sorted(set(MOMENTS)), default=MOMENTS)
-    parser.add_argument("--end", type=float, default=2.0)
+    parser.add_argument("--end", type=float, default=6.0)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     random.seed(options.seed)
