@@ -28,12 +28,14 @@ def moved(domain, function):
     return domain
 
 
-def squares(keep=lambda i, j: True, slit=False):
+def squares(keep=lambda i, j: True, slit=False, folded=False):
     """Return 8 × 7 rectangles in no order, each turned or flipped at random."""
     data = None
     if MPI.COMM_WORLD.rank == 0:
         rng = np.random.default_rng(1)
-        points = [(i / 8, j / 7) for i, j in product(range(9), range(8))]
+        points = [
+            (i / 8, j / 7, abs(i - 4) / 9)[: 2 + folded] for i, j in product(range(9), range(8))
+        ]
         cells = []
         for i, j in product(range(8), range(7)):
             corners = 8 * i + j + np.array([[0, 8], [1, 9]])
@@ -61,6 +63,7 @@ OTHERS = {
     "turned": (lambda: moved(fg.rectangle(1, (6, 5)), lambda x: x @ TURN), 3),
     "holed": (lambda: squares(lambda i, j: (i, j) != (3, 3)), 1),
     "L": (lambda: squares(lambda i, j: i < 4 or j < 4), 2),
+    "folded": (lambda: squares(folded=True), 3),
     "slit": (lambda: squares(slit=True), 1),
 }
 
