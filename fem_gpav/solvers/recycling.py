@@ -8,7 +8,7 @@ _LARGE = 2**21  # entries. The allocator itself keeps the memory of smaller arra
 
 
 class Recycler:
-    """Makes empty arrays of one shape. Fresh pages from the system would slow a step by a tenth."""
+    """Makes empty arrays of one shape, without waiting each time for fresh pages to be zeroed."""
 
     def __init__(self, rows: int, size: int) -> None:
         self._shape, self._count = (rows, size), rows * size
