@@ -15,9 +15,8 @@ def available_bytes() -> int:
 
     Ranks on one machine share this amount.
     """
-    free = _number(_content("/proc/meminfo"), "MemAvailable:")
     total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    room = [1024 * free or total]
+    room = [1024 * _number(_content("/proc/meminfo"), "MemAvailable:", total // 1024)]
     room += _cgroup_room("/proc/self/cgroup", "/sys/fs/cgroup")
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
@@ -83,7 +82,7 @@ def _content(file: str) -> str:
         return ""
 
 
-def _number(text: str, name: str) -> int:
-    """Return the number on the line that starts with `name`, or 0 if there is none."""
+def _number(text: str, name: str, default: int = 0) -> int:
+    """Return the number on the line that starts with `name`, if there is one."""
     found = re.search(rf"^{name}\s+(\d+)", text, re.MULTILINE)
-    return int(found[1]) if found else 0
+    return int(found[1]) if found else default

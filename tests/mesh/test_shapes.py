@@ -102,3 +102,11 @@ def test_a_parent_control_group_limits_memory(tmp_path):
         (tmp_path / name).write_text(content + "\n")
     assert memory._cgroup_room(f"{tmp_path}/self", str(tmp_path)) == [500]
     assert memory.available_bytes() > 0
+
+
+def test_no_free_memory_is_not_taken_for_no_figure(monkeypatch):
+    files = {"/proc/meminfo": "MemTotal: 8000 kB\nMemAvailable: 0 kB"}
+    monkeypatch.setattr(memory, "_content", lambda file: files.get(file, ""))
+    assert memory.available_bytes() == 0
+    files.clear()
+    assert memory.available_bytes() > 0
