@@ -38,12 +38,10 @@ class Bricks(LinearMap):
     def apply(self, x: np.ndarray, out: np.ndarray) -> np.ndarray:
         halo, (kernels, record, _) = self._nodes.halo, self._compiled
         if halo:
-            for part, copies in zip(np.atleast_2d(x), self._ghosts, strict=False):
-                halo.update(part, copies)
+            halo.update(x, self._ghosts)
         kernels.multiply(record, len(x) if x.ndim == 2 else 1, x, self._ghosts, out)
         if halo:
-            for part, copies in zip(np.atleast_2d(out), self._ghosts, strict=False):
-                halo.collect(part, copies, largest=False)
+            halo.collect(out, self._ghosts)
         return out
 
     def row_sizes(self) -> np.ndarray:

@@ -64,9 +64,7 @@ def find_axes(rule: Rule) -> list[Axis] | None:
         places = geometry.degree * near[:, None] + (along * (far - near)).T @ steps.astype(float)
         if period:
             places[places == axis.size] = 0
-        local = np.full(len(nodes.numbers), -1.0)
-        local[nodes.cells] = places
-        owned = nodes.collected(local, largest=True)
+        owned = nodes.from_cells(places)
         torn = (nodes.with_ghosts(owned)[nodes.cells] != places).any()
         if nodes.sum(torn or (np.abs(far - near) != 1).any())[0]:
             return None

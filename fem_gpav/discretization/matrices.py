@@ -82,8 +82,7 @@ class Stiffness(LinearMap):
     def ghosts(self, parts: np.ndarray) -> np.ndarray:
         """Return the other ranks' values that a product with these rows needs."""
         if self._halo:
-            for part, copies in zip(np.atleast_2d(parts), self._ghosts, strict=False):
-                self._halo.update(part, copies)
+            self._halo.update(parts, self._ghosts)
         return self._ghosts
 
 
