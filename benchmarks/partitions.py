@@ -18,10 +18,11 @@ from scipy import ndimage, sparse
 from sides import ROOT, header, in_turns, row
 
 import fem_gpav as fg
-from fem_gpav.mesh import MeshData, partition
-from fem_gpav.mesh.distribution import assemble
+from fem_gpav.mesh import MeshData
 from fem_gpav.mesh.numbering import compact
-from fem_gpav.mesh.shares import Share
+from fem_gpav.mesh.parallel import partition
+from fem_gpav.mesh.parallel.distribution import assemble
+from fem_gpav.mesh.parallel.shares import Share
 from fem_gpav.runtime.compat import mesh as compat
 
 SELF, WORLD = MPI.COMM_SELF, MPI.COMM_WORLD

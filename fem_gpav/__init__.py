@@ -14,7 +14,7 @@ from fem_gpav.runtime.launcher import check_launcher
 if TYPE_CHECKING:
     from fem_gpav.mesh import Domain, box, interval, read_mesh, rectangle
     from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
-    from fem_gpav.mesh.scans import read_scan
+    from fem_gpav.mesh.shapes.scans import read_scan
     from fem_gpav.model import (
         Drops,
         Field,
@@ -86,7 +86,7 @@ def __getattr__(name: str) -> Any:
     homes = (
         "model",
         "mesh",
-        "mesh.scans",
+        "mesh.shapes.scans",
         "mesh.adaptation.settings",
         "solvers",
         "schemes",

@@ -36,7 +36,7 @@ def check_adapts(model: Any) -> None:
                 )
 
 
-class Walls:
+class WallLeaves:
     """The leaves at walls that can make a layer or an interface. Making it is collective."""
 
     def __init__(self, equation: Equation, space: Adapted) -> None:
@@ -65,7 +65,7 @@ class Walls:
         return active
 
 
-class Given:
+class VaryingCoefficient:
     """A source, a velocity, a potential or a mobility that varies in space. Collective.
 
     Attributes:
@@ -96,7 +96,7 @@ class Given:
         return np.maximum(high - seen.max(axis=0), seen.min(axis=0) - low).clip(0)
 
 
-def given_in(equation: Equation, space: Adapted) -> Iterator[Given]:
+def varying_coefficients(equation: Equation, space: Adapted) -> Iterator[VaryingCoefficient]:
     """Yield all that a model states as a function of space. Collective."""
     model, typical = equation.model, next(iter(equation.scales.values()))
     stated = [
@@ -115,9 +115,9 @@ def given_in(equation: Equation, space: Adapted) -> Iterator[Given]:
         formulas: Any = field if isinstance(field, tuple) else [field]
         if all(isinstance(formula, Expression) for formula in formulas):
             if any(formula.variables - {"t"} for formula in formulas):
-                yield Given(space, name, field)
+                yield VaryingCoefficient(space, name, field)
         elif callable(field):
-            yield Given(space, name, field)
+            yield VaryingCoefficient(space, name, field)
 
 
 def _parts(model: Any) -> dict[str, Any]:

@@ -19,7 +19,7 @@ _OUT_OF_ROUND = 0.015  # of its width
 _UNEVEN = 10.0  # degrees
 
 
-class Regions:
+class Components:
     """The connected parts of one phase, with the first field linear between neighbouring nodes.
 
     Args:
@@ -72,7 +72,7 @@ def contact_angle(snapshot: Snapshot, boundary: str | int, near: np.ndarray | No
     dimension = snapshot.bounds.shape[1]
     if dimension == 1 or not snapshot.flat:
         raise InputError("A contact angle can be measured only on a plane mesh or in a solid.")
-    regions = Regions(snapshot, 1)
+    regions = Components(snapshot, 1)
     surfaces = [surface[:, :dimension] for surface in regions.surfaces()]
     facets, normals = _wall(snapshot, boundary, surfaces)
     centres = facets.mean(axis=1)

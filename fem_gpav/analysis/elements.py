@@ -21,7 +21,7 @@ _ITERATIONS = 20
 _NUMBERS = 1 << 19  # held at once
 
 
-class Places(NamedTuple):
+class Locations(NamedTuple):
     """Where points are: each one's number, cell, reference coordinates and distance from it."""
 
     point: np.ndarray
@@ -72,15 +72,15 @@ class Elements:
         self._axes = self._axes[: self.dimension]  # the corners at the ends of the reference axes
         self._x = np.ascontiguousarray(points.T)
         self._round_off = 32 * np.finfo(float).eps * np.abs(points).max()
-        self._latest: tuple[np.ndarray, Places] | None = None
+        self._latest: tuple[np.ndarray, Locations] | None = None
 
-    def locate(self, targets: np.ndarray) -> Places:
+    def locate(self, targets: np.ndarray) -> Locations:
         """Return the places of those `targets`, a row for each coordinate, that are in a cell."""
         if self._latest is None or not np.array_equal(self._latest[0], targets):
             self._latest = targets.copy(), self._search(targets)  # the next frame asks again
         return self._latest[1]
 
-    def evaluate(self, values: np.ndarray, places: Places) -> np.ndarray:
+    def evaluate(self, values: np.ndarray, places: Locations) -> np.ndarray:
         """Return a field at `places`, from its values at the points."""
         found = np.empty((len(places.cell), *values.shape[1:]))
         for rows in _chunks(len(found), self.nodes.shape[1]):
@@ -128,7 +128,7 @@ class Elements:
         x = self._x.take(self.nodes[cells, :count].T, axis=1)
         return x - x[:, :1]
 
-    def _search(self, targets: np.ndarray) -> Places:
+    def _search(self, targets: np.ndarray) -> Locations:
         curved = self._map is self._element
         low = high = self._x.take(self.nodes[:, 0], axis=1)
         for column in self.nodes.T[1 : None if curved else self._linear.dim]:
@@ -150,7 +150,7 @@ class Elements:
             best = near[misses[near] == miss[points[near]]]
             cell[points[best]], reference[:, points[best]] = cells[best], places[:, best]
         found = np.flatnonzero(np.isfinite(miss))
-        return Places(found, cell[found], reference[:, found], miss[found])
+        return Locations(found, cell[found], reference[:, found], miss[found])
 
     def _invert(self, cells: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the place in each cell that is nearest its target, and the distance left."""

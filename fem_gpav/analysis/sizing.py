@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fem_gpav.analysis.conditions import Given, Walls, given_in
+from fem_gpav.analysis.conditions import VaryingCoefficient, WallLeaves, varying_coefficients
 from fem_gpav.discretization import Equation, Fields
 from fem_gpav.discretization.adapted import Adapted
 
@@ -33,7 +33,7 @@ Scaled = tuple[np.ndarray, float]  # a nodal array, and its unit
 _ALL = slice(None)
 
 
-class Gauge:
+class SizeField:
     """Judges the cells of one space. Its constructor and methods are collective.
 
     Args:
@@ -55,7 +55,10 @@ class Gauge:
         self._allowed = _BEND / 8 * (self.finest / self.thickness) ** 2
         points = geometry.element.points
         self._linear = np.column_stack([1 - points.sum(axis=1), points])[geometry.tdim + 1 :].copy()
-        self._walls, given = Walls(equation, self.space), list(given_in(equation, self.space))
+        self._walls, given = (
+            WallLeaves(equation, self.space),
+            list(varying_coefficients(equation, self.space)),
+        )
         self._timed = [one for one in given if one.timed]
         self._steady = self._for_given([one for one in given if not one.timed], [0.0], _ALL)
 
@@ -118,7 +121,9 @@ class Gauge:
             unit = max(least, *(np.ptp(nodes.span(one)) for one in flow))
             yield from ((values, unit) for values in flow)
 
-    def _for_given(self, fields: list[Given], times: list[float], leaves: Leaves) -> np.ndarray:
+    def _for_given(
+        self, fields: list[VaryingCoefficient], times: list[float], leaves: Leaves
+    ) -> np.ndarray:
         """Return the sizes that some given fields ask for at some times."""
         span, present = self.space.nodes.span, self.space.forest.sizes[leaves]
         wanted = np.full(len(present), np.inf)

@@ -16,7 +16,7 @@ from fem_gpav.runtime.errors import InputError, suggestion
 Arrays = Mapping[str, np.ndarray]
 
 
-class Whole(NamedTuple):
+class MergedGrid(NamedTuple):
     """All the small linear cells. A point where pieces meet is there once for each of them."""
 
     points: np.ndarray
@@ -129,7 +129,7 @@ class Snapshot:
             values[point[nearer]], least[point[nearer]] = found[nearer], miss[nearer]
         return values
 
-    def whole(self, *names: str) -> Whole:
+    def whole(self, *names: str) -> MergedGrid:
         """Return all the pieces as one, with these fields, on every process."""
         parts = self._joined(
             [(c.points, c.small, [fields[name] for name in names]) for c, fields in self.pieces]
@@ -138,7 +138,7 @@ class Snapshot:
         offsets = np.cumsum([0, *map(len, points)])
         cells = tuple(some + offset for some, offset in zip(cells, offsets, strict=False))
         fields = dict(zip(names, map(np.concatenate, zip(*values, strict=True)), strict=True))
-        return Whole(np.vstack(points), np.vstack(cells), self.pieces[0][0].name, fields)
+        return MergedGrid(np.vstack(points), np.vstack(cells), self.pieces[0][0].name, fields)
 
     def periods(self) -> np.ndarray | None:
         """Return the period along each axis, or 0. None if the seams are not known to be such."""

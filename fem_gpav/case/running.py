@@ -19,9 +19,9 @@ from fem_gpav.model.several.field import check_name, known
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.launcher import say
 from fem_gpav.runtime.parallel import WORLD, on_root, together
-from fem_gpav.simulation.limits import check_nodes_fit, check_steps
-from fem_gpav.simulation.options import CaseOutput
-from fem_gpav.simulation.regrowth import Spread
+from fem_gpav.simulation.adaptation.restart import ReplicatedMesh
+from fem_gpav.simulation.checks.limits import check_nodes_fit, check_steps
+from fem_gpav.simulation.recording.options import CaseOutput
 from fem_gpav.storage.folder import holds_run
 
 # The library's arguments that go by another name in a case file.
@@ -92,7 +92,7 @@ class _Builder:
         given |= self.start(domain, initial)
         if case.mesh.adapt:
             with self.blaming("mesh.adapt"):
-                given["adapt"] = Spread(as_adaptive(given["adapt"]), WORLD)
+                given["adapt"] = ReplicatedMesh(as_adaptive(given["adapt"]), WORLD)
         with self.blaming(""):
             simulation = fg.Simulation(domain, model, **given, **stepping)
         for note in () if quiet else simulation.domain.repairs[len(domain.repairs) :]:

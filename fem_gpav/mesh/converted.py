@@ -25,10 +25,10 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.mesh.data import MeshData
-from fem_gpav.mesh.directory import Lookup, slice_of
 from fem_gpav.mesh.numbering import compact
-from fem_gpav.mesh.shares import Share
-from fem_gpav.mesh.validity import orientations, refuse_tangled
+from fem_gpav.mesh.parallel.directory import Lookup, slice_of
+from fem_gpav.mesh.parallel.shares import Share
+from fem_gpav.mesh.repair.validity import orientations, refuse_tangled
 from fem_gpav.mesh.xdmf_view import View
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together

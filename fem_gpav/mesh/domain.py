@@ -9,18 +9,18 @@ from fem_gpav.display.cards import card
 from fem_gpav.display.meshes import plot_mesh
 from fem_gpav.mesh import reference
 from fem_gpav.mesh.boundaries import Boundaries, from_user
-from fem_gpav.mesh.fields import Fields
+from fem_gpav.mesh.fields import FileFields
 from fem_gpav.mesh.regions import Regions, regions_from_user
 from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.errors import InputError
 
 
-class Built(NamedTuple):
+class DomainParts(NamedTuple):
     """The parts of a domain that are known to be sound, which `Domain` takes in place of a mesh."""
 
     mesh: Any
     boundaries: Boundaries
-    fields: Fields
+    fields: FileFields
     periodic: bool
     repairs: tuple[str, ...] = ()
     regions: Regions = Regions({}, {})
@@ -47,10 +47,10 @@ class Domain:
     """
 
     def __init__(self, mesh: Any, boundaries: Any = None, regions: Any = None) -> None:
-        if not isinstance(mesh, Built):
+        if not isinstance(mesh, DomainParts):
             _check(mesh)
             walls, parts = from_user(mesh, boundaries), regions_from_user(mesh, regions)
-            mesh = Built(mesh, walls, Fields(mesh, None), _is_wrapped(mesh), (), parts)
+            mesh = DomainParts(mesh, walls, FileFields(mesh, None), _is_wrapped(mesh), (), parts)
         self._mesh, self._boundaries, self._fields = mesh.mesh, mesh.boundaries, mesh.fields
         self._periodic, self._repairs, self._regions = mesh.periodic, mesh.repairs, mesh.regions
 

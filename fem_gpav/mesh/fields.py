@@ -10,7 +10,7 @@ from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.errors import InputError, suggestion
 
 
-class Fields:
+class FileFields:
     """The point and cell fields of `data`, which has this rank's cells in the mesh's order."""
 
     def __init__(self, mesh: Any, data: MeshData | None) -> None:

@@ -10,15 +10,15 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.mesh import converted, readers
-from fem_gpav.mesh.distribution import assemble
 from fem_gpav.mesh.domain import Domain
-from fem_gpav.mesh.facets import Facets
-from fem_gpav.mesh.halving import halved
+from fem_gpav.mesh.parallel.distribution import assemble
+from fem_gpav.mesh.parallel.refining import halved
+from fem_gpav.mesh.parallel.shares import Share, everywhere
+from fem_gpav.mesh.parallel.xdmf_reading import read_sliced
 from fem_gpav.mesh.readers.formats import identify
-from fem_gpav.mesh.readers.source import Source
-from fem_gpav.mesh.repair import Repair
-from fem_gpav.mesh.shares import Share, everywhere
-from fem_gpav.mesh.sliced import read_sliced
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.repair.cells import Repair
+from fem_gpav.mesh.repair.facets import Facets
 from fem_gpav.runtime.errors import InputError, positive, whole
 from fem_gpav.runtime.parallel import together, warn
 
@@ -76,7 +76,7 @@ def _read(path: Path, part: str | None, comm: MPI.Comm) -> tuple[Share, list[str
         heavy, sliceable = None, False
         with together(comm):
             if comm.rank == 0:
-                source = Source(path, part)
+                source = MeshFile(path, part)
                 heavy = converted.heavy_file(path, source.data)
                 sliceable = comm.size > 1 and identify(source)[0].reader == "xdmf"
                 if heavy:
@@ -93,7 +93,7 @@ def _read(path: Path, part: str | None, comm: MPI.Comm) -> tuple[Share, list[str
         return everywhere(share, comm), comm.bcast(warnings)
 
 
-def _whole(source: Source) -> tuple[Share, list[str]]:
+def _whole(source: MeshFile) -> tuple[Share, list[str]]:
     contents = readers.read(source)
     source.data = b""  # as large as the mesh, and no longer needed
     mesh = Repair(contents)

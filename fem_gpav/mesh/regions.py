@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.mesh import reference
-from fem_gpav.mesh.contents import Block, Group
 from fem_gpav.mesh.groups import Groups, from_tags
 from fem_gpav.mesh.numbering import set_keys, stable_order
+from fem_gpav.mesh.readers.contents import CellBlock, Group
 from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together
@@ -75,7 +75,7 @@ class Memberships:
         numbers: The name of each numbered group.
     """
 
-    def __init__(self, blocks: list[Block], groups: list[Group]) -> None:
+    def __init__(self, blocks: list[CellBlock], groups: list[Group]) -> None:
         self._names: list[tuple[str, ...]] = [()]  # the groups that each label stands for
         self._order = list(dict.fromkeys(group.label for group in groups))
         claims = defaultdict(set)
@@ -90,7 +90,7 @@ class Memberships:
             for at, values in zip(alike, labels, strict=False):
                 self.blocks[at] = replace(blocks[at], fields={**blocks[at].fields, _LABEL: values})
 
-    def regions(self, block: Block) -> dict[str, np.ndarray]:
+    def regions(self, block: CellBlock) -> dict[str, np.ndarray]:
         """Take the field off the repaired cells, and return each group's rows."""
         labels = np.nan_to_num(block.fields.pop(_LABEL, np.empty(0))).astype(np.int32)
         lots = np.split(stable_order(labels).astype(np.int32), np.cumsum(np.bincount(labels)))

@@ -27,11 +27,11 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.mesh.data import MeshData
-from fem_gpav.mesh.distribution import assemble
 from fem_gpav.mesh.domain import Domain
 from fem_gpav.mesh.numbering import compact
+from fem_gpav.mesh.parallel.distribution import assemble
+from fem_gpav.mesh.parallel.shares import Share, joined
 from fem_gpav.mesh.regions import Regions
-from fem_gpav.mesh.shares import Share, joined
 from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.parallel import offset, together
 

@@ -119,10 +119,10 @@ class Queries:
         Args:
             phase: "positive" for the phase of larger φ, or "negative".
         """
-        from fem_gpav.analysis.drops import Regions  # SciPy is slow to import
+        from fem_gpav.analysis.drops import Components  # SciPy is slow to import
 
         positive = choice("phase", phase, ("positive", "negative")) == "positive"
-        return Regions(self._snapshot().led_by(field), 1 if positive else -1).sizes()
+        return Components(self._snapshot().led_by(field), 1 if positive else -1).sizes()
 
     def contact_angle(
         self, boundary: str | int, near: Any = None, field: str | None = None

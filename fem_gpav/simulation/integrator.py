@@ -18,7 +18,7 @@ from fem_gpav.schemes.fixed import take_step
 from fem_gpav.schemes.langevin import DRAW, first_draw
 from fem_gpav.schemes.settings import order_of
 from fem_gpav.schemes.state import Level, Step
-from fem_gpav.simulation.advice import CRAWL_WINDOW, MESH_WINDOW, Advisor
+from fem_gpav.simulation.checks.advice import CRAWL_WINDOW, MESH_WINDOW, Advisor
 from fem_gpav.simulation.kinds import kind_of
 from fem_gpav.simulation.numerics import Numerics, Settings
 from fem_gpav.simulation.rescaling import fresh_scales

@@ -7,11 +7,11 @@ from time import perf_counter
 from typing import Any
 
 from fem_gpav.runtime.errors import InputError, SimulationError
-from fem_gpav.simulation.agenda import Agenda
-from fem_gpav.simulation.consensus import Consensus, Signals
-from fem_gpav.simulation.logbook import Logbook
-from fem_gpav.simulation.progress import Progress
-from fem_gpav.simulation.writer import FolderWriter, Writer
+from fem_gpav.simulation.recording.output_schedule import OutputSchedule
+from fem_gpav.simulation.recording.progress import Progress
+from fem_gpav.simulation.recording.run_log import RunLog
+from fem_gpav.simulation.recording.writer import FolderWriter, Writer
+from fem_gpav.simulation.stop_vote import Signals, StopVote
 
 
 @dataclass
@@ -24,8 +24,8 @@ class Loop:
         steady: The threshold at which a state counts as at rest, if the run is to stop there.
     """
 
-    log: Logbook
-    agenda: Agenda
+    log: RunLog
+    schedule: OutputSchedule
     writer: Writer
     show: Callable[[Any, Sequence[Callable]], None]
     take_edit: Callable[[], bool]
@@ -40,34 +40,34 @@ class Loop:
         report, saving = log.now(), isinstance(self.writer, FolderWriter)
         self._row = report.row
         with ExitStack() as stack:
-            consensus = stack.enter_context(closing(Consensus(comm)))
+            stop_vote = stack.enter_context(closing(StopVote(comm)))
             signals = stack.enter_context(Signals(saving))
             progress = Progress(self._row, log.end) if self.verbose and comm.rank == 0 else None
             if progress:
                 stack.callback(lambda: progress.close(self._row, log.status))
             try:
-                self._loop(report, consensus, signals, progress)
+                self._loop(report, stop_vote, signals, progress)
             except BaseException as error:
-                self._fail(error, consensus)
+                self._fail(error, stop_vote)
                 raise
         if log.status == "interrupted" and not saving:
             raise KeyboardInterrupt  # put off until the step was whole, on every rank
         return log.status
 
     def _loop(
-        self, report: Any, consensus: Consensus, signals: Signals, progress: Progress | None
+        self, report: Any, stop_vote: StopVote, signals: Signals, progress: Progress | None
     ) -> None:
-        log, agenda, writer = self.log, self.agenda, self.writer
-        writer.begin(report, agenda.frame_due)
+        log, schedule, writer = self.log, self.schedule, self.writer
+        writer.begin(report, schedule.frame_due)
         while True:
-            if agenda.calls:
-                self.show(report, agenda.calls)
+            if schedule.calls:
+                self.show(report, schedule.calls)
             self._count_seconds()
             if progress:
                 progress.update(self._row)
             due = bool(writer.tend())
-            stop, save = consensus.vote(signals.stop, signals.save or due)
-            if agenda.calls and self.take_edit():  # collective, so only once no rank has failed
+            stop, save = stop_vote.vote(signals.stop, signals.save or due)
+            if schedule.calls and self.take_edit():  # collective, so only once no rank has failed
                 report = log.now()
             if status := self._reason_to_stop(stop):
                 return self._finish(report, status)
@@ -75,14 +75,14 @@ class Loop:
                 signals.save = False
                 writer.checkpoint()
 
-            report, ahead = agenda.proceed()
+            report, ahead = schedule.proceed()
             self._row = writer.row(report)
             log.add(self._row, ahead)
-            if agenda.frame_due:
+            if schedule.frame_due:
                 writer.frame(report)
 
     def _reason_to_stop(self, signalled: bool) -> str | None:
-        if self.agenda.at_end:
+        if self.schedule.at_end:
             return "finished"
         integrator = self.log.integrator
         after_a_step = integrator.steps > 0 and not self.log.ahead
@@ -102,12 +102,12 @@ class Loop:
         log.status, log.seconds = status, self.log.comm.bcast(log.seconds)
         writer.flush()
 
-    def _fail(self, error: BaseException, consensus: Consensus) -> None:
+    def _fail(self, error: BaseException, stop_vote: StopVote) -> None:
         log, writer = self.log, self.writer
         ours = isinstance(error, InputError | SimulationError)
         log.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         log.reason = str(error) if ours else f"{type(error).__name__}: {error}".rstrip(": ")
-        if consensus.fail(error, writer.last_words):
+        if stop_vote.fail(error, writer.last_words):
             self.show(log.now(), ())
             writer.salvage()
         if self.log.comm.rank == 0:

@@ -17,7 +17,7 @@ from fem_gpav.schemes.gpav import SchemeA, SchemeB
 from fem_gpav.schemes.langevin import Langevin
 from fem_gpav.schemes.settings import order_of, stabiliser_of
 from fem_gpav.schemes.stepper import Stepper
-from fem_gpav.simulation.advice import Advisor
+from fem_gpav.simulation.checks.advice import Advisor
 from fem_gpav.simulation.kinds import kind_of
 from fem_gpav.solvers import Solver
 

@@ -25,22 +25,22 @@ from fem_gpav.runtime.compat.fem import is_function
 from fem_gpav.runtime.errors import InputError, SimulationWarning, finite, positive
 from fem_gpav.runtime.launcher import check_launcher, use_one_thread
 from fem_gpav.schemes import Adaptive, Scheme
-from fem_gpav.simulation import restart
-from fem_gpav.simulation.agenda import Agenda, as_observers
+from fem_gpav.simulation.adaptation.restart import integrator_for
+from fem_gpav.simulation.checks.limits import check_steps, check_times
+from fem_gpav.simulation.checks.prerun_report import prerun_report
+from fem_gpav.simulation.checks.verification import own_errors
 from fem_gpav.simulation.edits import Functions
-from fem_gpav.simulation.handover import as_initial
 from fem_gpav.simulation.integrator import Report
-from fem_gpav.simulation.limits import check_steps, check_times
-from fem_gpav.simulation.live import Snapshots
-from fem_gpav.simulation.logbook import Logbook
 from fem_gpav.simulation.loop import Loop
 from fem_gpav.simulation.numerics import Settings
-from fem_gpav.simulation.options import Observer, Output
-from fem_gpav.simulation.outlook import outlook
-from fem_gpav.simulation.regrowth import integrator_for
-from fem_gpav.simulation.schedule import Schedule
-from fem_gpav.simulation.verification import own_errors
-from fem_gpav.simulation.writer import opened
+from fem_gpav.simulation.recording import restart
+from fem_gpav.simulation.recording.options import Observer, Output
+from fem_gpav.simulation.recording.output_schedule import OutputSchedule, as_observers
+from fem_gpav.simulation.recording.run_log import RunLog
+from fem_gpav.simulation.recording.schedule import Schedule
+from fem_gpav.simulation.recording.snapshots import Snapshots
+from fem_gpav.simulation.recording.writer import opened
+from fem_gpav.simulation.start_from_run import as_initial
 from fem_gpav.solvers import Solver
 from fem_gpav.storage import checkpoint
 from fem_gpav.storage.history import History, same_time
@@ -113,7 +113,7 @@ class Simulation(Queries):
         parts = initial.values() if isinstance(initial, Mapping) else [initial]
         loose = any(isinstance(p, Queries) or is_function(p) or hasattr(p, "shape") for p in parts)
         self._initial = None if loose or noise else initial
-        self._log = Logbook(integrator, History(), integrator.time)
+        self._log = RunLog(integrator, History(), integrator.time)
         self._log.add(report.row)
         self._log.seconds["setup"] = perf_counter() - began
         self._prepared = self._running = False
@@ -238,7 +238,7 @@ class Simulation(Queries):
 
     def check(self) -> str:
         """Return text on the model's scales, the mesh's resolution and the memory. Collective."""
-        return outlook(self._integrator, self._log.now().arrays)
+        return prerun_report(self._integrator, self._log.now().arrays)
 
     def step(self, dt: float | None = None) -> None:
         """Take one step, and add its row to `history`. No file is written.
@@ -312,15 +312,15 @@ class Simulation(Queries):
                 restart.compare_beginnings(start, self._log, writer.saved)
             _check_end(end, self.time)
             self._log.end = end
-            agenda = Agenda(self._log, writer.schedule, watchers)
+            schedule = OutputSchedule(self._log, writer.schedule, watchers)
             with self._timed("output"):
                 writer.attach(self._log)
-            if not agenda.at_end:
+            if not schedule.at_end:
                 self._prepare()
                 with self._timed("setup"):
                     self._integrator.foresee(end)
             verbose = output is not None if progress is None else progress
-            return Loop(self._log, agenda, writer, self._show, self._take_edit, steady, verbose)()
+            return Loop(self._log, schedule, writer, self._show, self._take_edit, steady, verbose)()
 
     def verify(
         self,
@@ -346,7 +346,7 @@ class Simulation(Queries):
         initial = self.frame() if self.model.flow else initial  # which has the velocity too
         initial = initial if self.steps or self._initial is None else self._initial
 
-        def rerun(**arguments: Any) -> tuple[Simulation, Logbook]:
+        def rerun(**arguments: Any) -> tuple[Simulation, RunLog]:
             again = Simulation(model=self.model, start=self.time, **arguments)
             return again, again._log
 

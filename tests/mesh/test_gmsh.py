@@ -7,7 +7,8 @@ import pytest
 from launch import ROOT
 
 import fem_gpav as fg
-from fem_gpav.mesh import describe, ordering
+from fem_gpav.mesh import describe
+from fem_gpav.mesh.readers import ordering
 from fem_gpav.runtime.compat import mesh as compat
 
 

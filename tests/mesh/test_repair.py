@@ -7,9 +7,10 @@ import ufl
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.mesh import MeshData, describe, distribute, reference, shapes
+from fem_gpav.mesh import MeshData, describe, distribute, reference
 from fem_gpav.mesh.numbering import close_pairs, representatives, set_keys
 from fem_gpav.mesh.refinement import refined
+from fem_gpav.mesh.shapes import boxes as shapes
 from fem_gpav.runtime.compat import mesh as compat
 
 pytestmark = pytest.mark.filterwarnings("error::fem_gpav.SimulationWarning")

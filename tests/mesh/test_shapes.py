@@ -6,7 +6,9 @@ import pytest
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.mesh import describe, partition, shapes
+from fem_gpav.mesh import describe
+from fem_gpav.mesh.parallel import partition
+from fem_gpav.mesh.shapes import boxes as shapes
 from fem_gpav.runtime import memory
 from fem_gpav.runtime.compat import mesh as compat
 

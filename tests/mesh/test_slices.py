@@ -15,8 +15,9 @@ from mpi4py import MPI
 
 import fem_gpav as fg
 from fem_gpav.cli import main
-from fem_gpav.mesh import converted, describe, loading, reference, shapes
+from fem_gpav.mesh import converted, describe, loading, reference
 from fem_gpav.mesh.refinement import refined
+from fem_gpav.mesh.shapes import boxes as shapes
 from fem_gpav.runtime.compat import mesh as compat
 
 WORLD = MPI.COMM_WORLD

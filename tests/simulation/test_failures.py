@@ -126,10 +126,10 @@ def test_a_full_disk_fails_every_rank_and_spares_earlier_output(disturbances):
 def test_a_rank_that_fails_while_the_others_wait_for_it_ends_the_job(tmp_path):
     script = f"""
 from mpi4py import MPI
-from fem_gpav.simulation import consensus
+from fem_gpav.simulation import stop_vote
 from problems import quiet, waves
 
-consensus._PATIENCE = 0.1
+stop_vote._PATIENCE = 0.1
 
 def observer(simulation):
     MPI.COMM_WORLD.allreduce(1 / (simulation.steps < 3 or MPI.COMM_WORLD.rank == 0))

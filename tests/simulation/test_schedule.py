@@ -5,7 +5,7 @@ import math
 import pytest
 
 import fem_gpav as fg
-from fem_gpav.simulation.schedule import Schedule
+from fem_gpav.simulation.recording.schedule import Schedule
 
 
 def listed(schedule, start, end, earliest=1e-3):

@@ -6,9 +6,9 @@ from fem_gpav.mesh import reference
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
 from fem_gpav.mesh.data import MeshData
-from fem_gpav.mesh.distribution import assemble
 from fem_gpav.mesh.domain import Domain
-from fem_gpav.mesh.shares import Share
+from fem_gpav.mesh.parallel.distribution import assemble
+from fem_gpav.mesh.parallel.shares import Share
 
 
 def domain_of(forest: Forest) -> Domain:

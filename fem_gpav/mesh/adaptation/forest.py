@@ -14,7 +14,7 @@ _STATE, _COUNT, _TOLD = 0, 1, 3  # fields of the `Growth` of forest.c
 _FULL, _TOO_DEEP = 1, 2
 
 
-class Overgrown(Exception):
+class RefinementLimit(Exception):
     """The sizes that were asked for need more cells than are allowed, or smaller than can be."""
 
     def __init__(self, too_deep: bool) -> None:
@@ -108,7 +108,7 @@ class Forest:
             most: How many leaves it may have.
 
         Raises:
-            Overgrown: If it would have more.
+            RefinementLimit: If it would have more.
         """
         roots, comm = self.roots, self.roots.comm
         if len(roots) < comm.size:  # no rank may be left with nothing
@@ -121,7 +121,7 @@ class Forest:
             state, keys = self._grow(sizes, least, room)
             count, worst = comm.allreduce(len(keys)), comm.allreduce(state, op=MPI.MAX)
             if worst == _TOO_DEEP or count > most:
-                raise Overgrown(worst == _TOO_DEEP)
+                raise RefinementLimit(worst == _TOO_DEEP)
             if not worst:
                 return Forest(roots, keys)
             room *= 4 if state else 1

@@ -8,10 +8,10 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.mesh import reference
-from fem_gpav.mesh.contents import Block
 from fem_gpav.mesh.domain import Domain
 from fem_gpav.mesh.numbering import along_curve, by_first_use, representatives, set_keys
-from fem_gpav.mesh.splitting import split_solids
+from fem_gpav.mesh.readers.contents import CellBlock
+from fem_gpav.mesh.repair.splitting import split_solids
 from fem_gpav.runtime import native
 from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.errors import InputError
@@ -176,7 +176,7 @@ def _simplices(
         return rows.repeat(2), _HALVES[1 * (second < 0.999 * first)].reshape(-1, 3)
 
     def split(priority: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        block = Block(cell, np.arange(vertices.size).reshape(-1, 8), "basix", {})
+        block = CellBlock(cell, np.arange(vertices.size).reshape(-1, 8), "basix", {})
         nodes = split_solids(block, priority.ravel()).nodes
         nodes = nodes[np.argsort(nodes[:, 0], kind="stable")]
         return nodes[:, 0] // 8, nodes % 8

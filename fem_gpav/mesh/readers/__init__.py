@@ -4,13 +4,13 @@ from importlib import import_module
 
 import numpy as np
 
-from fem_gpav.mesh.contents import Contents
+from fem_gpav.mesh.readers.contents import Contents
 from fem_gpav.mesh.readers.formats import identify
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 from fem_gpav.runtime.errors import InputError, SimulationWarning
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return what a file holds.
 
     Raises:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_gpav.mesh.contents import DIMENSION, Contents
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers.building import numbered
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import DIMENSION, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing.building import numbered
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 from fem_gpav.runtime.errors import InputError
 
 _TYPES = {  # corners, and then the other nodes, run fastest along x and slowest along z
@@ -28,7 +28,7 @@ _TYPES = {  # corners, and then the other nodes, run fastest along x and slowest
 }
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return a mesh of an .mphtxt file. Boundaries have the numbers that COMSOL shows."""
     text = source.text()
     cursor = Cursor.over(text, r"(?m)^[ \t]*#.*")

@@ -7,12 +7,12 @@ from xml.parsers import expat
 
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, DIMENSION, Block, Contents
-from fem_gpav.mesh.layouts import SHAPES
 from fem_gpav.mesh.numbering import set_keys
-from fem_gpav.mesh.readers.building import numbered, regions
-from fem_gpav.mesh.readers.numbers import Labels, integers, parse
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CORNERS, DIMENSION, CellBlock, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES
+from fem_gpav.mesh.readers.parsing.building import numbered, regions
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Labels, integers, parse
 from fem_gpav.runtime.errors import InputError
 
 _BESIDE = ("facet_region", "physical_region", "boundaries", "subdomains")
@@ -42,7 +42,7 @@ class _List:
         return np.column_stack([self.numbers(key, kind) for key in keys])[order]
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a DOLFIN .xml file."""
     mesh, lists = _parse(source)
     if not mesh:
@@ -50,7 +50,7 @@ def read(source: Source) -> Contents:
     shape, named = mesh["celltype"], {part.tag: part for part in lists}
     points = named["vertices"].by_index([*"xyz"[: int(mesh["dim"])]], float)
     nodes = named["cells"].by_index([f"v{n}" for n in range(CORNERS[shape])], int)
-    contents = Contents(points, [Block(shape, nodes, "basix")])
+    contents = Contents(points, [CellBlock(shape, nodes, "basix")])
     for suffix in _BESIDE:
         if source.find(name := f"{source.name.stem}_{suffix}.xml"):
             more = _parse(source.beside(name))[1]
@@ -71,7 +71,7 @@ def read(source: Source) -> Contents:
     return contents
 
 
-def _parse(source: Source) -> tuple[dict[str, str], list[_List]]:
+def _parse(source: MeshFile) -> tuple[dict[str, str], list[_List]]:
     """Return the attributes of <mesh>, and the lists. A tree of the file would be far larger."""
     mesh: dict[str, str] = {}
     lists: list[_List] = []
@@ -124,7 +124,7 @@ def _facets(cells: np.ndarray) -> np.ndarray:
 def _mark(contents: Contents, facets: np.ndarray, marks: np.ndarray) -> None:
     set_ = np.abs(marks) < 2**32 - 1  # DOLFIN's mark for none is the largest unsigned number
     shape = SHAPES[facets.shape[1] - 1][facets.shape[1]]
-    contents.groups += numbered(Block(shape, facets[set_]), integers(marks[set_]))
+    contents.groups += numbered(CellBlock(shape, facets[set_]), integers(marks[set_]))
 
 
 def _mark_by_number(contents: Contents, marks: np.ndarray, name: str) -> None:

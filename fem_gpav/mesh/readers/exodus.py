@@ -7,11 +7,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, DIMENSION, Block, Contents, Group
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers import building
-from fem_gpav.mesh.readers.numbers import split_by
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CORNERS, DIMENSION, CellBlock, Contents, Group
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing import building
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import split_by
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.text import decode
 
@@ -45,7 +45,7 @@ _SIDES = {
 _SideSet = tuple[str, int, np.ndarray, np.ndarray]  # a name, a number, cells and their sides
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of an Exodus file."""
     _check_length(source.data)
     with _opened(source.data) as file:
@@ -107,7 +107,7 @@ def _check_length(data: bytes) -> None:
                     raise ValueError(f"it ends before {name} does")
 
 
-def _block(file: Any, key: int) -> Block:
+def _block(file: Any, key: int) -> CellBlock:
     table = file[f"connect{key}"]
     kind, width = table.elem_type.upper(), table.shape[1]
     shape = next((shape for start, shape in _SHAPES.items() if kind.startswith(start)), "")
@@ -151,7 +151,7 @@ def _read_side_sets(contents: Contents, file: Any, types: list[str]) -> None:
         chosen = [
             block for block, other in zip(contents.blocks, types, strict=True) if other == kind
         ]
-        block = Block(chosen[0].shape, np.vstack([part.corners for part in chosen]))
+        block = CellBlock(chosen[0].shape, np.vstack([part.corners for part in chosen]))
         of_kind = np.repeat([other == kind for other in types], sizes)
         own, row = [], np.cumsum(of_kind) - 1
         for name, number, cells, sides in sets:
@@ -173,7 +173,7 @@ def _read_side_sets(contents: Contents, file: Any, types: list[str]) -> None:
                 contents.groups.append(Group(name, number, dimension - below, corners))
 
 
-def _counts_as_shell(contents: Contents, block: Block, sets: list[_SideSet]) -> bool:
+def _counts_as_shell(contents: Contents, block: CellBlock, sets: list[_SideSet]) -> bool:
     """Return whether a surface cell's edges count from 3.
 
     Cubit counts those of a TRI in space so, and libMesh from 1. The file does not say which, so

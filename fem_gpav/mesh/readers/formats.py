@@ -4,7 +4,7 @@ import re
 from io import BytesIO
 from typing import NamedTuple
 
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.text import marked_encoding
 
@@ -36,13 +36,13 @@ _TRIANGLE = Format("TetGen or Triangle", "triangle", ".node .ele .face .edge .po
 FORMATS = (
     _MED,
     _EXODUS,
-    Format("VTK", "vtk_legacy", ".vtk", r"(?i)\A\s*# *vtk DataFile"),
-    Format("VTK XML", "vtk_xml", ".vtu .vtp .vts .vtr .vti .pvtu .pvd .vtm", r"<VTKFile\b"),
+    Format("VTK", "vtk.legacy", ".vtk", r"(?i)\A\s*# *vtk DataFile"),
+    Format("VTK XML", "vtk.xml_files", ".vtu .vtp .vts .vtr .vti .pvtu .pvd .vtm", r"<VTKFile\b"),
     Format("XDMF", "xdmf", ".xdmf .xmf", r"<Xdmf\b"),
     Format("DOLFIN XML", "dolfin", ".xml", r"<dolfin\b"),
-    Format("Gmsh", "gmsh", ".msh", r"(?im)^[ \t]*\$(MeshFormat|NO[DE])[ \t]*$"),
-    Format("PLY", "ply", ".ply", r"(?i)\A\s*ply\s"),
-    Format("OFF", "off", ".off", _TOP + r"(ST)?C?N?4?n?OFF(?![a-zA-Z])"),
+    Format("Gmsh", "gmsh.msh", ".msh", r"(?im)^[ \t]*\$(MeshFormat|NO[DE])[ \t]*$"),
+    Format("PLY", "surfaces.ply", ".ply", r"(?i)\A\s*ply\s"),
+    Format("OFF", "surfaces.off", ".off", _TOP + r"(ST)?C?N?4?n?OFF(?![a-zA-Z])"),
     Format("Medit", "medit", ".mesh", "(?i)" + _TOP + "MeshVersionFormatted"),
     Format(
         "binary Medit",
@@ -57,7 +57,7 @@ FORMATS = (
     _STL,
     Format(
         "Abaqus",
-        "abaqus",
+        "abaqus.deck",
         ".inp",
         r"(?im)^[ \t]*\*(heading|node|part|element|include)[ \t]*(,|$)",
     ),
@@ -67,7 +67,7 @@ FORMATS = (
         ".bdf .nas .fem .nastran",
         r"(?im)^[ \t]*BEGIN +BULK|^GRID\*?[ \t,]+\d+[ \t,]",
     ),
-    Format("OBJ", "obj", ".obj", rf"(?m)^[ \t]*v({_REAL}){{3}}"),
+    Format("OBJ", "surfaces.obj", ".obj", rf"(?m)^[ \t]*v({_REAL}){{3}}"),
     Format(
         "AVS UCD",
         "through_meshio:read_ucd",
@@ -82,7 +82,7 @@ FORMATS = (
         rf"\A\s*\d+([ \t]+\d+){{2}}{_LINE_END}[-+.\deE]+({_REAL}){{2,3}}{_LINE_END}",
     ),
     # A script is run, and so it is taken for one only if its name says so.
-    Format("Gmsh script", "geo", ".geo .geo_unrolled"),
+    Format("Gmsh script", "gmsh.geo", ".geo .geo_unrolled"),
 )
 
 _BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks, and save it as .vtu."
@@ -117,7 +117,7 @@ _FOREIGN = {
 }
 
 
-def identify(source: Source) -> tuple[Format, bool]:
+def identify(source: MeshFile) -> tuple[Format, bool]:
     """Return a file's format, and whether more than its extension says so."""
     data, extension = source.data, source.name.suffix.lower()
     if not data[:4096].strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe") and not data[4096:].strip(b"\0"):
@@ -148,7 +148,7 @@ def identify(source: Source) -> tuple[Format, bool]:
 
 def _is_foreign_deck(kind: Format, head: str) -> bool:
     """Return whether what looks like Abaqus input is LS-DYNA's, which has *NODE too."""
-    return kind.reader == "abaqus" and bool(re.search(r"(?im)^\*KEYWORD\b", head))
+    return kind.reader == "abaqus.deck" and bool(re.search(r"(?im)^\*KEYWORD\b", head))
 
 
 def _inside_hdf5(data: bytes) -> Format:

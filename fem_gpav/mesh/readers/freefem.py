@@ -1,14 +1,14 @@
 """FreeFEM's .msh: three counts, then vertices, cells and boundary facets, each with a label."""
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.readers.building import numbered
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.parsing.building import numbered
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 
 _SIMPLICES = {1: "point", 2: "interval", 3: "triangle", 4: "tetrahedron"}
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a file that FreeFEM's `savemesh` wrote."""
     text = source.text()
     cursor = Cursor.over(text)
@@ -21,7 +21,7 @@ def read(source: Source) -> Contents:
     cursor.finish()
     contents = Contents(tables[0][:, :-1], [], ending=text[-1])
     for table in tables[1:]:
-        block = Block(_SIMPLICES[table.shape[1] - 1], table[:, :-1] - 1)
+        block = CellBlock(_SIMPLICES[table.shape[1] - 1], table[:, :-1] - 1)
         block.fields["region"] = table[:, -1]
         contents.blocks.append(block)
         contents.groups += numbered(block, table[:, -1])

@@ -7,12 +7,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.layouts import arranged
-from fem_gpav.mesh.readers import building
-from fem_gpav.mesh.readers.numbers import Rows, split_by
-from fem_gpav.mesh.readers.polygons import face_blocks
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.layouts import arranged
+from fem_gpav.mesh.readers.parsing import building
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Rows, split_by
+from fem_gpav.mesh.readers.surfaces.polygons import face_blocks
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.text import decode
 
@@ -37,7 +37,7 @@ _ENTITIES = ("MAI", "FAC", "ARE")  # cells, and the faces and edges that some pr
 _ROW = "row in the file"  # a field that follows polygons as they are cut
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return a mesh of a .med file, whose groups are unions of numbered families."""
     with h5py.File(BytesIO(source.data), "r") as file:
         names = list(file.get("ENS_MAA", ()))
@@ -95,7 +95,7 @@ def _points(mesh: Any, nodes: Any) -> np.ndarray:
 
 def _read_cells(
     contents: Contents, mesh: Any, step: Any, families: dict[int, list[str]]
-) -> dict[str, list[Block]]:
+) -> dict[str, list[CellBlock]]:
     """Add the cells and their groups, and return the blocks under the keys that fields use."""
     cells = {}
     if mesh.attrs.get("TYP") == 1:  # a grid, with its sizes or else its coordinates by axis
@@ -122,7 +122,7 @@ def _read_cells(
     return cells
 
 
-def _blocks(points: np.ndarray, kind: str, item: Any) -> list[Block]:
+def _blocks(points: np.ndarray, kind: str, item: Any) -> list[CellBlock]:
     if kind not in (*_TYPES, "POG") or "NOD" not in item:
         what = {"POE": "polyhedra"}.get(kind, f"cells of type {kind}")
         how = " given by their faces" if kind in _TYPES else ""
@@ -138,7 +138,7 @@ def _blocks(points: np.ndarray, kind: str, item: Any) -> list[Block]:
 
 
 def _read_field(
-    contents: Contents, file: Any, name: str, mesh: str, cells: dict[str, list[Block]]
+    contents: Contents, file: Any, name: str, mesh: str, cells: dict[str, list[CellBlock]]
 ) -> None:
     """Add a field's last step in time."""
     field = file["CHA"][name]

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.readers.building import numbered
-from fem_gpav.mesh.readers.numbers import integers, parse
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.parsing.building import numbered
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import integers, parse
 from fem_gpav.runtime.errors import InputError
 
 _CELLS = {  # the shape and the number of nodes
@@ -28,7 +28,7 @@ _CELLS = {  # the shape and the number of nodes
 _OTHER_CELLS = r"(?:tri|quad|tet|pyr|pri|hex)[a-z]+[pq]\d(?:ordering)?|poly\w+"
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a .mesh file. Corners, ridges, normals and the like are hints only."""
     text = source.text()
     clean = re.sub(r'#.*|"[^"\n]*"', "", text).lower()
@@ -42,7 +42,7 @@ def read(source: Source) -> Contents:
         if keyword in _CELLS:
             shape, width = _CELLS[keyword]
             table = _table(body, int, width + 1, keyword.title())
-            block = Block(shape, table[:, :-1] - 1)
+            block = CellBlock(shape, table[:, :-1] - 1)
             block.fields["medit:ref"] = table[:, -1]
             contents.blocks.append(block)
             contents.groups += numbered(block, table[:, -1])

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, DIMENSION, Contents
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers.building import AXISYMMETRIC, numbered
-from fem_gpav.mesh.readers.numbers import Labels, integers, parse, split_by
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CORNERS, DIMENSION, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing.building import AXISYMMETRIC, numbered
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Labels, integers, parse, split_by
 from fem_gpav.runtime.errors import InputError
 
 _CARDS = {  # for each shape, its cards and the most nodes that each may list
@@ -43,7 +43,7 @@ _NAMES = (  # the comments in which HyperMesh, ANSA, Femap and Patran name a pro
 )
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a bulk data file. The cells of one property are a group."""
     text = _expanded(source, 0)
     *control, bulk = re.split(r"(?im)^[ \t]*BEGIN +BULK.*", text, maxsplit=1)
@@ -87,7 +87,7 @@ def read(source: Source) -> Contents:
     return contents
 
 
-def _expanded(source: Source, depth: int) -> str:
+def _expanded(source: MeshFile, depth: int) -> str:
     """Return the text with the files that it includes."""
     if depth > 5:
         raise InputError("its INCLUDE files include one another without end. Break the loop.")

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers.building import numbered
-from fem_gpav.mesh.readers.numbers import Rows, integers, parse, parse_rows, split_by
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing.building import numbered
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Rows, integers, parse, parse_rows, split_by
 from fem_gpav.runtime.errors import InputError
 
 _LAYOUTS = {
@@ -23,7 +23,7 @@ _NAMES = ("materials", "bcnames", "cd2names", "cd3names")  # by the dimensions b
 _PERIODIC = 2  # the type of an identification. The others mark thin layers.
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a .vol file."""
     text = source.text()
     body, ended, _ = text.partition("\nendmesh")
@@ -36,7 +36,7 @@ def read(source: Source) -> Contents:
     space = int(sections.get("dimension", 3))
     contents = Contents(_rows(sections, "points").table(0, 3)[:, :space], [])
 
-    def add(block: Block, dimension: int, numbers: np.ndarray) -> None:
+    def add(block: CellBlock, dimension: int, numbers: np.ndarray) -> None:
         block.fields["region"] = numbers
         contents.blocks.append(block)
         contents.groups += numbered(block, numbers, _names(sections, _NAMES[space - dimension]))
@@ -58,7 +58,7 @@ def read(source: Source) -> Contents:
             add(*_segments(_rows(sections, key), key, space))
         elif key == "pointelements":
             rows = _rows(sections, key)
-            add(Block("point", rows.column(0)[:, None] - 1), 0, rows.column(1))
+            add(CellBlock("point", rows.column(0)[:, None] - 1), 0, rows.column(1))
     if "identifications" in sections:
         pairs = integers(_rows(sections, "identifications").table(0, 3))
         types = parse(sections.get("identificationtypes", ""), int, "identificationtypes")[1:]
@@ -87,7 +87,7 @@ def _rows(sections: dict[str, str], key: str) -> Rows:
     return rows
 
 
-def _segments(rows: Rows, key: str, space: int) -> tuple[Block, int, np.ndarray]:
+def _segments(rows: Rows, key: str, space: int) -> tuple[CellBlock, int, np.ndarray]:
     """Return the edges and their numbers, from any of the sections that Netgen has had for them."""
     if key == "edgesegmentsgi3":
         first, numbers = 0, rows.column(6) + 1
@@ -95,7 +95,7 @@ def _segments(rows: Rows, key: str, space: int) -> tuple[Block, int, np.ndarray]
         first, numbers = 2, rows.column(8 if space == 3 and key.endswith("2") else 0)
     else:
         raise InputError(f"Netgen's section {key} is not read. Export the mesh in Gmsh2 format.")
-    return Block("interval", integers(rows.table(first, 2)) - 1), 1, numbers
+    return CellBlock("interval", integers(rows.table(first, 2)) - 1), 1, numbers
 
 
 def _names(sections: dict[str, str], key: str) -> dict[int, str]:

@@ -4,16 +4,16 @@ import re
 
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, Block, Contents
-from fem_gpav.mesh.readers.building import whole_group
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.numbers import split_by
-from fem_gpav.mesh.readers.source import Source
-from fem_gpav.mesh.readers.vtk_cells import SHAPES
+from fem_gpav.mesh.readers.contents import CORNERS, CellBlock, Contents
+from fem_gpav.mesh.readers.parsing.building import whole_group
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import split_by
+from fem_gpav.mesh.readers.vtk.cells import SHAPES
 from fem_gpav.runtime.errors import InputError
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return one zone of a .su2 file, whose markers are its boundaries."""
     text = source.text()
     head, *zones = re.split(r"IZONE[ \t]*=.*", re.sub(r"%.*", "", text))
@@ -51,10 +51,10 @@ def read(source: Source) -> Contents:
     return contents
 
 
-def _cells(cursor: Cursor, count: int, where: str) -> list[Block]:
+def _cells(cursor: Cursor, count: int, where: str) -> list[CellBlock]:
     rows, blocks = cursor.rows(count, int, where), []
     for code, chosen in split_by(rows.column(0)):
         if code not in (1, 3, 5, 9, 10, 12, 13, 14):
             raise InputError(f"SU2 cells of type {code} are not read. Save straight cells.")
-        blocks.append(Block(SHAPES[code], rows.table(1, CORNERS[SHAPES[code]], chosen)))
+        blocks.append(CellBlock(SHAPES[code], rows.table(1, CORNERS[SHAPES[code]], chosen)))
     return blocks

@@ -12,10 +12,10 @@ from typing import Any
 import meshio
 import numpy as np
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.readers.building import components, tag_groups
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.parsing.building import components, tag_groups
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.text import marked_encoding
 
@@ -23,7 +23,7 @@ _SHAPES = {"vertex": "point", "line": "interval", "quad": "quadrilateral", "tetr
 _SKIPPED_CELLS = r"Gmf((?:Triangles|Quadrilaterals|Tetrahedra|Prisms|Pyramids|Hexahedra)[PQ]\d)\b"
 
 
-def read_stl(source: Source) -> Contents:
+def read_stl(source: MeshFile) -> Contents:
     """Return the contents of an .stl file."""
     data = source.data
     if len(data) != 84 + 50 * int.from_bytes(data[80:84], "little"):
@@ -36,7 +36,7 @@ def read_stl(source: Source) -> Contents:
     return _read(meshio.stl.read, data, ".stl")[0]
 
 
-def read_binary_medit(source: Source) -> Contents:
+def read_binary_medit(source: MeshFile) -> Contents:
     """Return the contents of a .meshb file."""
     order: Any = "little" if source.data[0] == 1 else "big"
     offset = 4 if int.from_bytes(source.data[4:8], order) < 3 else 8
@@ -48,7 +48,7 @@ def read_binary_medit(source: Source) -> Contents:
     return contents
 
 
-def read_ucd(source: Source) -> Contents:
+def read_ucd(source: MeshFile) -> Contents:
     """Return the contents of an AVS UCD file."""
     text = source.text()
     cursor = Cursor.over(text, r"(?m)^[ \t]*#.*")
@@ -85,7 +85,7 @@ def _read(reader: Callable[[str], Any], data: bytes, extension: str) -> tuple[Co
     for name, values in mesh.point_data.items():
         contents.fields |= components(name, np.asarray(values), len(contents.points))
     for index, cells in enumerate(mesh.cells):
-        block = Block(_SHAPES.get(cells.type, cells.type), np.asarray(cells.data))
+        block = CellBlock(_SHAPES.get(cells.type, cells.type), np.asarray(cells.data))
         for name, parts in mesh.cell_data.items():
             if name != "facet_normals":
                 block.fields |= components(name, np.asarray(parts[index]), len(block.nodes))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fem_gpav.mesh.contents import Block, Contents
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers.building import node_group, numbered, regions
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.numbers import Labels, split_by
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CellBlock, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing.building import node_group, numbered, regions
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Labels, split_by
 from fem_gpav.runtime.errors import InputError
 
 _LAYOUTS = {"triangle": "0 1 2 12 20 01", "tetrahedron": "0 1 2 3 23 03 01 12 13 02"}
@@ -16,7 +16,7 @@ _LAYOUTS = {"triangle": "0 1 2 12 20 01", "tetrahedron": "0 1 2 3 23 03 01 12 13
 class _Files:
     """The files that share a name."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: MeshFile) -> None:
         self._source = source
         self.ending = "\n"
 
@@ -34,7 +34,7 @@ class _Files:
         return Cursor.over(text.replace(",", " "))
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the mesh of which `source` is one file."""
     files = _Files(source)
     if not files.has(".ele"):
@@ -85,14 +85,14 @@ def _attributes(table: np.ndarray) -> dict[str, np.ndarray]:
     return {f"attribute{index}": column for index, column in enumerate(table.T, 1)}
 
 
-def _facets(cursor: Cursor, extension: str, labels: Labels) -> tuple[Block, np.ndarray]:
+def _facets(cursor: Cursor, extension: str, labels: Labels) -> tuple[CellBlock, np.ndarray]:
     """Return the facets that a file lists, and their markers."""
     if extension == ".poly":
         cursor.lines(cursor.count(), "the .poly file")
     count, marked = _heading(cursor, 2)
     rows = cursor.rows(count, int, f"the {extension} file")
     shape, corners = ("triangle", 3) if extension == ".face" else ("interval", 2)
-    block = Block(shape, labels.rows(rows.table(1, corners)))
+    block = CellBlock(shape, labels.rows(rows.table(1, corners)))
     # A quadratic face lists six nodes before its marker, and any face two cells after it.
     nodes = 6 if extension == ".face" and rows.widths.min(initial=8) >= 8 else corners
     return block, rows.column(1 + nodes) if marked else np.zeros(count, int)

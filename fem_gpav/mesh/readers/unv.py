@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, Block, Contents
-from fem_gpav.mesh.layouts import SHAPES, arranged
-from fem_gpav.mesh.readers import building
-from fem_gpav.mesh.readers.cursor import Cursor
-from fem_gpav.mesh.readers.numbers import Labels, Rows, parse, record_starts, split_by
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CORNERS, CellBlock, Contents
+from fem_gpav.mesh.readers.layouts import SHAPES, arranged
+from fem_gpav.mesh.readers.parsing import building
+from fem_gpav.mesh.readers.parsing.cursor import Cursor
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Labels, Rows, parse, record_starts, split_by
 from fem_gpav.runtime.errors import InputError
 
 _LAYOUTS = {  # a parabolic cell's nodes go round its base, then up, then round its top
@@ -30,7 +30,7 @@ _NODE, _ELEMENT = 7, 8  # the kinds of a group's members
 _LAST_BEAM = 39  # beams have three more numbers before their nodes
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return the contents of a .unv file."""
     sets = list(_data_sets(source.text()))
     numbers = {number for number, _ in sets}
@@ -87,7 +87,7 @@ def _read_cells(contents: Contents, values: np.ndarray, nodes: Labels) -> Labels
     return Labels(np.concatenate(labels), "element")
 
 
-def _block(code: int, nodes: np.ndarray) -> Block:
+def _block(code: int, nodes: np.ndarray) -> CellBlock:
     dimension, width = 1 if code <= _LAST_BEAM else 2 if code < 100 else 3, nodes.shape[1]
     if width not in SHAPES[dimension] or width in (9, 14, 18, 27):
         raise InputError(

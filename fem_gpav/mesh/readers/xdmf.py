@@ -8,11 +8,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fem_gpav.mesh.contents import CORNERS, DIMENSION, Block, Contents, Group
 from fem_gpav.mesh.numbering import set_keys
-from fem_gpav.mesh.readers import building, vtk_cells
-from fem_gpav.mesh.readers.numbers import Labels, Rows, integers, record_starts
-from fem_gpav.mesh.readers.source import Source
+from fem_gpav.mesh.readers.contents import CORNERS, DIMENSION, CellBlock, Contents, Group
+from fem_gpav.mesh.readers.parsing import building
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import Labels, Rows, integers, record_starts
+from fem_gpav.mesh.readers.vtk import cells as vtk_cells
 from fem_gpav.mesh.readers.xdmf_tree import Tree
 from fem_gpav.runtime.errors import InputError
 
@@ -39,12 +40,12 @@ class _Grid:
     contents: Contents
 
 
-def read(source: Source) -> Contents:
+def read(source: MeshFile) -> Contents:
     """Return a mesh of an .xdmf file. Of a series in time, the last step is taken."""
     return read_tree(Tree(source), source)
 
 
-def read_tree(tree: Tree, source: Source) -> Contents:
+def read_tree(tree: Tree, source: MeshFile) -> Contents:
     """Return the mesh that `source` chooses among those of its tree."""
     meshes = list[list[_Grid]]()
     for element, collection in leaves(tree):
@@ -166,7 +167,7 @@ def _points(tree: Tree, geometry: Element) -> np.ndarray:
 
 def _blocks(
     tree: Tree, topology: Element, points: np.ndarray, arrays: dict[str, np.ndarray]
-) -> list[Block]:
+) -> list[CellBlock]:
     kind = _kind(topology)
     if kind.endswith("mesh"):
         sizes = topology.get("Dimensions", topology.get("NumberOfElements", "")).split()
@@ -188,7 +189,7 @@ def _blocks(
         if "Order" in topology.attrib:
             nodes = nodes[:, [*map(int, topology.attrib["Order"].split())]]
         if shape is not None and (kind != "polyline" or nodes.shape[1] == 2):
-            return [Block(shape, nodes, "vtk", _scalars(arrays, len(nodes)))]
+            return [CellBlock(shape, nodes, "vtk", _scalars(arrays, len(nodes)))]
         rows = Rows(nodes.ravel(), np.full(len(nodes), nodes.shape[1]))
         types = np.array(4 if kind == "polyline" else 7)  # as VTK numbers them
     fields = _scalars(arrays, len(rows))

@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fem_gpav.mesh.readers.numbers import parse
-from fem_gpav.mesh.readers.source import Source
-from fem_gpav.mesh.readers.vtk_arrays import tree
+from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
+from fem_gpav.mesh.readers.parsing.numbers import parse
+from fem_gpav.mesh.readers.vtk.arrays import tree
 from fem_gpav.runtime.errors import InputError
 
 _STEP = re.compile(r"(//?)([\w*]+)((?:\[[^\]]*\])*)")
@@ -22,7 +22,7 @@ class Tree:
         root: Its <Xdmf> element.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: MeshFile) -> None:
         self._source = source
         self.root = tree(source.data)
         self._roots = {"": self.root}

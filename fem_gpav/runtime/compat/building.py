@@ -36,7 +36,7 @@ class _WorldMesh(dolfinx.mesh.Mesh):
 def mesh_from_piece(
     comm: MPI.Comm, cell: str, degree: int, piece: Any, periodic: bool = False
 ) -> Any:
-    """Return the mesh of which every rank holds a `fem_gpav.mesh.pieces.Piece`. Collective."""
+    """Return the mesh of which every rank holds a `LocalMesh`. Collective."""
     if DOLFINX_VERSION >= (0, 11):  # it can skip the dual graph, which costs more than the mesh
         return _from_index_maps(comm, cell, degree, piece)
     space = piece.points.shape[1]

@@ -1,0 +1,1 @@
+"""Reading, partitioning, numbering and refining a mesh on all ranks at once."""

@@ -1,0 +1,1 @@
+"""Meshes that are made here: boxes, and the pixels of a scan."""

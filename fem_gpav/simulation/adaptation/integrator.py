@@ -1,0 +1,189 @@
+"""An integrator whose mesh follows the interfaces.
+
+Each step's result is judged. If some cell is too large for it, the step is thrown away, both time
+levels are carried to a mesh that suits it, and the step is taken again there. So nothing ever
+happens where the mesh is too coarse to show it.
+"""
+
+from collections.abc import Callable
+from itertools import count
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from fem_gpav.analysis.conditions import check_adapts
+from fem_gpav.analysis.sizing import SHRUNK, SizeField
+from fem_gpav.discretization.adapted import Adapted
+from fem_gpav.discretization.initial import Start
+from fem_gpav.model import Model
+from fem_gpav.runtime.errors import InputError, SimulationError
+from fem_gpav.schemes.state import Level
+from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest
+from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
+from fem_gpav.simulation.integrator import Integrator, Report, Saved
+from fem_gpav.simulation.numerics import Settings
+
+_REVIEW = 25  # steps between two looks for cells to spare
+
+
+class AdaptiveMeshIntegrator(Integrator):
+    """Advances a state on meshes that a `Mesher` makes for it. Collective.
+
+    Args:
+        space: The mesh to begin on. By default it is found from the initial state.
+    """
+
+    discretization: Adapted
+
+    def __init__(
+        self,
+        mesher: Mesher,
+        model: Model,
+        start: Start,
+        settings: Settings,
+        space: Adapted | None = None,
+    ) -> None:
+        check_adapts(model)
+        start = on_any_forest(mesher.roots, start)
+        try:
+            space = space or first_space(mesher, model, start)
+        except TooLarge as error:
+            raise InputError(f"the mesh for the initial state {error}.") from None
+        super().__init__(space, model, start, settings)
+        self.mesher = mesher
+        self._size_field = mesher.size_field(self.numerics.equation)
+        self._note_grid()
+
+    @property
+    def size_field(self) -> SizeField:
+        """The judge of the present cells."""
+        if self._size_field.equation is not self.numerics.equation:
+            self._size_field = self.mesher.size_field(self.numerics.equation)
+        return self._size_field
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return super().counts | {"mesh_changes": self._earlier.get("mesh_changes", 0)}
+
+    def revise(self, time: float, model: Any, settings: Settings, phi: np.ndarray | None) -> None:
+        check_adapts(model)
+        super().revise(time, model, settings, phi)
+
+    def foresee(self, end: float) -> None:
+        super().foresee(self.time)  # the present cells say nothing of later ones
+
+    def advance(self, end: float, limit: float, dt: float | None = None) -> None:
+        began, stepping = perf_counter(), 0.0
+        if self.steps and self.steps % _REVIEW == 0:
+            self._shrink()
+        for attempt in count():
+            saved, stepping = self.export(), -perf_counter()
+            super().advance(end, limit, dt)
+            stepping += perf_counter()
+            outgrown = self.size_field.outgrown(self._now.fields, self._before.fields)
+            if not (outgrown and self._grow(saved, attempt > 1)):
+                break
+        self.spent = {"adapting": perf_counter() - began - stepping}
+
+    def report(self, time: float | None = None) -> Report:
+        report = super().report(time)
+        report.row["dofs"] = self.discretization.nodes.total
+        return report
+
+    def described(self) -> dict[str, dict[str, Any]]:
+        described = super().described()
+        described["mesh"]["adapt"] = vars(self.mesher.adapt) | {"spacing": self.mesher.spacing}
+        return described
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        stored, auxiliary = saved[1]["auxiliary"], self.numerics.auxiliary
+        kept = stored["follows"] == auxiliary["follows"] and saved[1]["error_floor"] is not None
+        if kept and self.settings.scheme.c0 is None:
+            # The default differs a little from mesh to mesh. Only new scales are to change it.
+            self.numerics.stepper.c0, levels = stored["c0"], saved[1]["levels"]
+            self._relevel(lambda name, level: level._replace(R=levels[name]["R"]))
+
+    def _shrink(self) -> None:
+        """Move to a smaller mesh, if one of far fewer cells would do."""
+        forest, size_field = self.discretization.forest, self.size_field
+        sizes = size_field.sizes(self._now.fields, self._before.fields)
+        try:
+            smaller = self.mesher.grown(forest, sizes, size_field.finest)
+            if smaller.total >= SHRUNK * forest.total:
+                return
+            space = self.mesher.space(smaller, size_field.finest)
+        except InputError:  # there is no room for it, and the present one will do
+            return
+        self._move(space, self.export())
+
+    def _grow(self, saved: Saved, keeping: bool) -> bool:
+        """Go back to `saved`, on a mesh that suits the latest step. Return False if this one does.
+
+        Args:
+            keeping: Whether no cell may become larger, so that the attempts at a step must end.
+        """
+        forest, size_field = self.discretization.forest, self.size_field
+        sizes = size_field.sizes(self._now.fields, self._before.fields)
+        saved[1]["counts"] = self.counts
+        try:
+            sizes = np.minimum(sizes, size_field.kept) if keeping else sizes
+            if (grown := self.mesher.grown(forest, sizes, size_field.finest)).same(forest):
+                return False
+            space = self.mesher.space(grown, size_field.finest)
+        except InputError as error:
+            self.restore(saved)
+            why = error if isinstance(error, TooLarge) else f"could not be made: {error}"
+            raise SimulationError(
+                f"the mesh {str(why).rstrip('.')}, and resume. The run has stopped at t = "
+                f"{self.time:g}, with a checkpoint if it has a folder."
+            ) from None
+        self._move(space, saved)
+        return True
+
+    def _move(self, space: Adapted, saved: Saved) -> None:
+        """Take up a state of the present space on another. If that fails, it stays on this one."""
+        (arrays, scalars), old = saved, self.discretization
+        rho = self._rho(self._now if self.steps == scalars["steps"] else self._before)
+        fields = [
+            f"{at}_{name}" for at in scalars["levels"] for name in self.size_field.equation.scales
+        ]
+        counts = scalars["counts"] | {"mesh_changes": scalars["counts"]["mesh_changes"] + 1}
+        try:
+            self.discretization = space
+            self.restore((space.taken_from(old, arrays, fields), scalars | {"counts": counts}))
+            share = min(self._rho(self._now) / rho, 1.0)  # R falls with the energy, and never rises
+            self._relevel(lambda _, level: self._settled(level)._replace(R=share * level.R))
+        except Exception:
+            self.discretization = old
+            self.restore(saved)
+            raise
+        self._advisor.forget_nodes()
+        self._note_grid()
+        PETSc.garbage_cleanup(space.nodes.comm)
+        self.prepare()
+
+    def _settled(self, level: Level) -> Level:
+        """Return a level that was carried over, with the integrals that belong to the new cells."""
+        equation, fields = self.numerics.equation, level.fields
+        if level.load is not None:
+            others = fields.others | {"load": equation.load(level.time, fields)}
+            fields = equation.completed(fields.rows, level.time, **others)
+        (energy,) = equation.total(equation.energy(fields))
+        return level._replace(fields=fields, energy=energy)
+
+    def _rho(self, level: Level) -> float:
+        stepper = self.numerics.stepper
+        return stepper.rho(*stepper.equation.total(stepper.auxiliary_energy(level.fields)))
+
+    def _note_grid(self) -> None:
+        if note := self.mesher.grid_note(self.size_field):
+            self._advisor.once("grid", f"at t = {self.time:g} {note}")
+
+    def _relevel(self, changed: Callable[[str, Level], Level]) -> None:
+        """Replace the two levels by what a function gives for their names and for them."""
+        now = changed("now", self._now)
+        self._before = now if self._before is self._now else changed("before", self._before)
+        self._now = now

@@ -1,0 +1,1 @@
+"""Checks of a run: before it, during it and after it."""

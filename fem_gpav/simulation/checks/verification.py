@@ -1,0 +1,154 @@
+"""A run's own errors, from reruns that are finer in space and in time."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
+from fem_gpav.discretization import Discretization
+from fem_gpav.discretization.adapted import Adapted
+from fem_gpav.discretization.initial import Nodal
+from fem_gpav.discretization.sampling import Sampler
+from fem_gpav.discretization.space import MAX_DEGREE
+from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
+from fem_gpav.runtime.compat.fem import is_function
+from fem_gpav.runtime.errors import InputError, SimulationWarning
+from fem_gpav.runtime.parallel import warn
+from fem_gpav.schemes import Adaptive
+from fem_gpav.simulation.adaptation.integrator import AdaptiveMeshIntegrator
+from fem_gpav.simulation.adaptation.restart import ReplicatedMesh
+from fem_gpav.simulation.checks.limits import MAX_STEPS
+from fem_gpav.simulation.integrator import Integrator
+from fem_gpav.simulation.recording.options import Observer
+from fem_gpav.simulation.recording.run_log import RunLog
+
+_RESOLVED = 0.6  # a spacing of the nodes, in thicknesses
+_SHORTER = 4  # how many times shorter the finer steps are
+_CLOSER = {1: 2, 2: 2, 3: 1.6}  # how many times closer the nodes of an adaptive mesh, by dimension
+
+Rerun = Callable[..., tuple[Any, RunLog]]
+
+
+def own_errors(
+    rerun: Rerun, like: Integrator, initial: Any, end: float, steady: float | None, schedule: dict
+) -> dict[str, dict[str, float]]:
+    """Return what `Simulation.verify` does. Collective.
+
+    Args:
+        rerun: Makes a new simulation of the problem with its logbook, given the mesh, the initial
+            state, the elements and the settings.
+        like: Whose elements and settings are to be judged.
+        initial: What the user gave, or else the present fields as functions.
+        end: The time to stop at.
+        steady: The threshold for stopping earlier.
+        schedule: When else to compare, as the arguments of an `Observer`.
+    """
+    space = like.discretization
+    same = {"mesh": space.domain, "initial": initial} | space.elements | like.settings._asdict()
+    finer: dict[str, dict] = {"space": {}, "time": {"dt": _finer_step(same["dt"])}}
+    if isinstance(like, AdaptiveMeshIntegrator):
+        roots, adapt = like.mesher.roots, like.mesher.adapt
+        same |= {"mesh": roots.domain, "adapt": ReplicatedMesh(adapt, roots.comm)}
+        same["initial"] = _carried(like.discretization, initial)
+        spacing = max(like.mesher.spacing / _CLOSER[roots.dimension], 0.01)
+        finer["space"] = {"adapt": ReplicatedMesh(AdaptiveMesh(spacing), roots.comm)}
+    else:
+        finer["space"] = {"degree": _finer_degree(like)}
+
+    def compare(coarse: Any) -> None:
+        for comparison in comparisons.values() if coarse.steps else ():
+            comparison.add()
+
+    observer = Observer(compare, **schedule, steps=MAX_STEPS)
+    with warnings.catch_warnings():  # the errors say more
+        warnings.simplefilter("ignore", SimulationWarning)
+        coarse, log = rerun(**same)
+        comparisons = {kind: _Comparison(log, *rerun(**same | finer[kind])) for kind in finer}
+        coarse.run(end, observers=[observer], steady=steady)
+        errors = {kind: comparison.final() for kind, comparison in comparisons.items()}
+    return {name: {kind: errors[kind][name] for kind in errors} for name in errors["time"]}
+
+
+def _carried(space: Adapted, initial: Any) -> Any:
+    """Return an initial state whose functions on `space` can go to any mesh of the same roots."""
+    if isinstance(initial, Mapping):
+        return {name: _carried(space, one) for name, one in initial.items()}
+    if not is_function(initial):
+        return initial
+    values, forest = {"": initial.x.array[: space.nodes.size].copy()}, space.forest
+
+    def landmarks(apart: float) -> np.ndarray:
+        small = forest.placed()[forest.sizes < apart, 0]
+        return apart * np.vstack(
+            space.nodes.comm.allgather(np.unique(np.rint(small / apart), axis=0))
+        )
+
+    return Nodal(lambda new, *_: new.taken_from(space, values, values)[""], landmarks)
+
+
+def _finer_degree(like: Integrator) -> int:
+    """Return the degree of the run that is finer in space, which must resolve the interfaces."""
+    space, degree = like.discretization, like.discretization.geometry.degree
+    if degree >= MAX_DEGREE:
+        raise InputError(
+            f"verify raises the degree, and {degree} is the highest. Use a lower one on more cells."
+        )
+    scales, arrays = like.numerics.equation.scales, like.report().arrays
+    judged = [judged_spacing(space, phases, arrays[name]) for name, phases in scales.items()]
+    cell = degree * max((one.spacing / one.thickness for one in judged if one), default=0.0)
+    most = min(degree + 2, MAX_DEGREE) if space.geometry.tdim == 3 else MAX_DEGREE
+    finer = min(max(2 * degree, math.ceil(cell / _RESOLVED)), most)
+    if cell / finer > spacing_limit(space, finer):
+        warn(
+            space.nodes.comm,
+            f"even degree {finer} does not resolve the interfaces on this mesh, so the error in "
+            "space is only a rough guide. Use more cells.",
+        )
+    return finer
+
+
+def _finer_step(dt: float | Adaptive) -> float | Adaptive:
+    """Return the step of the run that is finer in time."""
+    if not isinstance(dt, Adaptive):
+        return dt / _SHORTER
+    low, high = (bound and bound / _SHORTER for bound in (dt.dt_min, dt.dt_max))
+    return replace(dt, tolerance=max(dt.tolerance / _SHORTER**2, 1e-10), dt_min=low, dt_max=high)
+
+
+class _Comparison:
+    """Gathers the differences between a run, by its logbook, and a finer simulation."""
+
+    def __init__(self, coarse: RunLog, simulation: Any, fine: RunLog) -> None:
+        self._coarse, self._simulation, self._fine = coarse, simulation, fine
+        self._energies: list[tuple[float, float]] = []
+        self._fields = dict.fromkeys(coarse.integrator.numerics.equation.scales, 0.0)
+
+    def add(self) -> None:
+        """Bring the finer simulation to the other's time, and compare the two."""
+        self._simulation.run(self._coarse.time)
+        theirs, space = (log.integrator.discretization for log in (self._coarse, self._fine))
+        coarse, fine = self._coarse.now(), self._fine.now()
+        self._energies.append((coarse.row["energy"], fine.row["energy"]))
+        for name, worst in self._fields.items():
+            exact, values = fine.arrays[name], _on(space, theirs, coarse.arrays[name])
+            miss, size = space.nodes.sum(*(x @ (space.mass @ x) for x in (values - exact, exact)))
+            self._fields[name] = max(worst, math.sqrt(miss / size) if size else 0.0)
+
+    def final(self) -> dict[str, float]:
+        """Compare them once more, and return the largest relative differences."""
+        self.add()
+        coarse, fine = np.array(self._energies).T
+        floor = 0.01 * np.abs(fine).max() or 1.0  # the energy may pass through 0
+        energy = np.abs(coarse - fine) / np.maximum(np.abs(fine), floor)
+        return {"energy": float(energy.max()), **self._fields}
+
+
+def _on(space: Discretization, theirs: Discretization, values: np.ndarray) -> np.ndarray:
+    """Return a nodal array of another space, on the same mesh or the same roots, in `space`."""
+    if isinstance(space, Adapted) and isinstance(theirs, Adapted):
+        return space.taken_from(theirs, {"": values}, ())[""]
+    return Sampler(space, "a field", theirs.function(values, "field"))()[0]

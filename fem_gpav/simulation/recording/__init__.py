@@ -1,0 +1,1 @@
+"""What a run reports, when, and to which files."""
