@@ -59,7 +59,7 @@ def rise_by_newton(cells: int, dt: float) -> Any:
     from dolfinx import fem
 
     from fem_gpav.analysis.diagnostics import Diagnostics
-    from fem_gpav.discretization import Discretization
+    from fem_gpav.space import Discretization
 
     rows, seconds, began = [], 0.0, time.perf_counter()
     for now, *functions in levels(cells, *COARSE, dt):

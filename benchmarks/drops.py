@@ -20,7 +20,7 @@ def experiment(cells: int, degree: int, folder: str) -> dict[str, Any]:
 
     import fem_gpav as fg
     from fem_gpav.analysis.diagnostics import Pattern
-    from fem_gpav.discretization import Discretization
+    from fem_gpav.space import Discretization
 
     began, scheme = time.perf_counter(), fg.Scheme("2R", c0=1)
     domain = fg.rectangle(4, cells)

@@ -13,10 +13,10 @@ import numpy as np
 from sides import header, row
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.pairs import pairs
-from fem_gpav.discretization.unrolled import simplex_code
 from fem_gpav.runtime.native import Library
+from fem_gpav.space import Discretization
+from fem_gpav.space.accelerated.pairs import pairs
+from fem_gpav.space.accelerated.unrolled import simplex_code
 
 ROUNDS = 10**7
 PEAK = """

@@ -46,7 +46,7 @@ class Tapped:
 
 def counted(simulation: Any, steps: int) -> dict[str, float]:
     """Take some steps, and return what this rank communicates in one."""
-    from fem_gpav.discretization.halo import Halo
+    from fem_gpav.space.halo import Halo
 
     tally, before = Counter[str](), simulation.summary["iterations"]
     holders = {"Halo": "_comm", "Nodes": "comm", "Slabs": "_comm"}
@@ -78,7 +78,7 @@ def seconds_per_message() -> dict[str, float]:
     import numpy as np
     from mpi4py import MPI
 
-    from fem_gpav.discretization.halo import Halo
+    from fem_gpav.space.halo import Halo
 
     halo, owned, copies = Halo(MPI.COMM_SELF, 8, np.arange(8)), np.zeros(8), np.zeros(8)
     halo._copies, halo._originals = halo._copies * 13, halo._originals * 13

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.flow.momentum import VELOCITY
+from fem_gpav.equation.flow.momentum import VELOCITY
+from fem_gpav.space import Discretization
 
 
 def drop_columns(

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.sampling import Sampler
+from fem_gpav.equation import Equation, Fields
 from fem_gpav.expression import Expression, derivative, number
 from fem_gpav.expression.bounds import bounds
 from fem_gpav.mesh.reference import facets
@@ -15,6 +13,8 @@ from fem_gpav.model.formulas import SPACE_TIME
 from fem_gpav.model.regions import region_of
 from fem_gpav.runtime.compat.fem import is_function
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space.adapted import Adapted
+from fem_gpav.space.given.sampling import Sampler
 
 _MIXED = 0.05  # of the gap: farther from both wells than this, a wall that wets draws a layer
 _GIVEN = {"source": "source", "velocity": "velocity", "potential": "H", "mobility": "m"}

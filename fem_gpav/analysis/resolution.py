@@ -6,12 +6,12 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.narrow import FineRule
-from fem_gpav.discretization.space import MAX_DEGREE
 from fem_gpav.expression import derivative
-from fem_gpav.model.phases import Phases
+from fem_gpav.model.scales.phases import Phases
+from fem_gpav.space import Discretization
+from fem_gpav.space.adapted import Adapted
+from fem_gpav.space.discretization import MAX_DEGREE
+from fem_gpav.space.given.adaptive_quadrature import FineRule
 
 # By degree: the spacing, in thicknesses, past which a drop's lifetime is some 5 % off.
 # benchmarks/resolution.py measures them.

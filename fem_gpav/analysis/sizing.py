@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fem_gpav.analysis.conditions import VaryingCoefficient, WallLeaves, varying_coefficients
-from fem_gpav.discretization import Equation, Fields
-from fem_gpav.discretization.adapted import Adapted
+from fem_gpav.equation import Equation, Fields
+from fem_gpav.space.adapted import Adapted
 
 _BEND = 0.06  # η² |u″| over a field's range, from which on cells have the finest size
 _STRICTER = 4  # how many times less the largest cells may depart

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fem_gpav.model.phases import Phases
+from fem_gpav.model.scales.phases import Phases
 from fem_gpav.runtime.errors import InputError, finite
 from fem_gpav.runtime.values import settle, unchanging
 

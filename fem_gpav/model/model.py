@@ -15,7 +15,7 @@ from fem_gpav.runtime.errors import InputError, finite, non_negative, positive
 from fem_gpav.runtime.values import Table, settle, unchanging
 
 if TYPE_CHECKING:
-    from fem_gpav.model.scales import Scales
+    from fem_gpav.model.scales.summary import Scales
 
 _PAIRS = (("surface_tension", "thickness"), ("gradient_coefficient", "potential"))
 
@@ -122,18 +122,18 @@ class Model:
             phi: The mixture's mean; by default half way between the phases.
             noise: The size of its first ripples; by default 1 % of the way to either phase.
         """
-        from fem_gpav.model.scales import scales_of  # which imports this module
+        from fem_gpav.model.scales.summary import scales_of  # which imports this module
 
         return scales_of(self, phi, noise)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the potential with its binodal and spinodal on Matplotlib axes, and return them."""
-        from fem_gpav.model.portrait import plot_potential
+        from fem_gpav.model.scales.portrait import plot_potential
 
         return plot_potential(self, ax)
 
     def _repr_html_(self) -> str:
-        from fem_gpav.model.portrait import model_card
+        from fem_gpav.model.scales.portrait import model_card
 
         return model_card(self)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.discretization.forcing import Window
+from fem_gpav.equation.forcing import Window
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.schemes.error import Yardstick
 from fem_gpav.schemes.fixed import blown_up

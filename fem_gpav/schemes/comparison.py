@@ -1,6 +1,6 @@
 """The two BDF2 schemes that the paper compares gPAV with."""
 
-from fem_gpav.discretization import State
+from fem_gpav.equation import State
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 

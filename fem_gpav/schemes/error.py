@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields
+from fem_gpav.equation import Equation, Fields
 
 # Changes in φ of these sizes, relative to the distance between the wells, are lost in round-off,
 # and the least that can be asked of a step.

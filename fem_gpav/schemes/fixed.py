@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fem_gpav.discretization.forcing import Window
+from fem_gpav.equation.forcing import Window
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper

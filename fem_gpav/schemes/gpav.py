@@ -21,8 +21,8 @@ import sys
 
 import numpy as np
 
-from fem_gpav.discretization import Blend, Fields, State
-from fem_gpav.discretization.fields import blend
+from fem_gpav.equation import Blend, Fields, State
+from fem_gpav.equation.state import blend
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 

@@ -6,8 +6,8 @@ a long implicit step damps it where it should grow. So its rate of growth bounds
 
 import math
 
-from fem_gpav.discretization import Equation
-from fem_gpav.discretization.growth import Growth
+from fem_gpav.equation import Equation
+from fem_gpav.equation.seeds import Growth
 from fem_gpav.schemes.state import Level, Step
 
 _E_FOLDS = 40.0  # after which a seed of round-off size would have shown

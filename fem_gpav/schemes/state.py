@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Blend, Fields
-from fem_gpav.discretization.exchange import POWER, Exchange
-from fem_gpav.discretization.stabiliser import Local
+from fem_gpav.equation import Blend, Fields
+from fem_gpav.equation.exchange import POWER, Exchange
+from fem_gpav.equation.stabiliser import Local
 from fem_gpav.runtime.values import Table
 
 

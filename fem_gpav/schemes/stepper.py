@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields, State
+from fem_gpav.equation import Equation, Fields, State
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.schemes.settings import Scheme
 from fem_gpav.schemes.state import Level, Step

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space import Discretization
 
 
 class Functions:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization, Equation, Fields, Problem
-from fem_gpav.discretization.exchange import SOURCE
-from fem_gpav.discretization.forcing import Window
-from fem_gpav.discretization.initial import Nodal, Start
-from fem_gpav.model.phases import Phases
+from fem_gpav.equation import Equation, Fields, Problem
+from fem_gpav.equation.exchange import SOURCE
+from fem_gpav.equation.forcing import Window
+from fem_gpav.equation.initial import Nodal, Start
+from fem_gpav.model.scales.phases import Phases
 from fem_gpav.runtime.errors import InputError, finite
 from fem_gpav.runtime.values import Table
 from fem_gpav.schemes.adaptive import AdaptiveSteps
@@ -22,6 +22,7 @@ from fem_gpav.simulation.checks.advice import CRAWL_WINDOW, MESH_WINDOW, Advisor
 from fem_gpav.simulation.kinds import kind_of
 from fem_gpav.simulation.numerics import Numerics, Settings
 from fem_gpav.simulation.rescaling import fresh_scales
+from fem_gpav.space import Discretization
 from fem_gpav.storage.transfer import section
 
 Saved = tuple[dict[str, np.ndarray], dict[str, Any]]

@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization, Equation, Problem
-from fem_gpav.discretization.initial import Start, starting
-from fem_gpav.discretization.places import phases_at
-from fem_gpav.discretization.several import Coupled
-from fem_gpav.discretization.several.start import span_of, start_of
+from fem_gpav.equation import Equation, Problem
+from fem_gpav.equation.initial import Start, starting
+from fem_gpav.equation.places import phases_at
+from fem_gpav.equation.several import Coupled
+from fem_gpav.equation.several.start import span_of, start_of
 from fem_gpav.model import Mixture, Model
 from fem_gpav.model.model import written
-from fem_gpav.model.phases import Phases
+from fem_gpav.model.scales.landscape import find_landscape
+from fem_gpav.model.scales.phases import Phases
 from fem_gpav.model.several import mixture
-from fem_gpav.model.several.landscape import find_landscape
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.solvers.coupled import CoupledSystem
 from fem_gpav.solvers.open import step_system
+from fem_gpav.space import Discretization
 
 
 class Kind(NamedTuple):

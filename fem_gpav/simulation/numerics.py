@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Fields, Problem
+from fem_gpav.equation import Fields, Problem
 from fem_gpav.runtime.errors import InputError, positive
 from fem_gpav.schemes import Adaptive, Scheme
 from fem_gpav.schemes.adaptive import AdaptiveSteps

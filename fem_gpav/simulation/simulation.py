@@ -14,8 +14,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fem_gpav.analysis.snapshot import Snapshot
-from fem_gpav.discretization.initial import Start
 from fem_gpav.display.cards import card
+from fem_gpav.equation.initial import Start
 from fem_gpav.mesh import Domain
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.model import Mixture, Model

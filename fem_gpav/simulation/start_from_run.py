@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.snapshot import Snapshot
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.flow.momentum import VELOCITY
-from fem_gpav.discretization.initial import Nodal
-from fem_gpav.discretization.pixels import with_mean
+from fem_gpav.equation.flow.momentum import VELOCITY
+from fem_gpav.equation.initial import Nodal
 from fem_gpav.results.queries import Queries
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together, warn
+from fem_gpav.space import Discretization
+from fem_gpav.space.given.pixels import with_mean
 
 _ALIKE = 0.02  # two meshes of one curved body differ by about this much in their size
 _BESIDE = 3  # node spacings: so far a curved wall may be from the earlier mesh's nodes

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_gpav.solvers.choice import Builder
 from fem_gpav.solvers.inverse import Coefficients, Inverse
-from fem_gpav.solvers.mixed import MixedLU
+from fem_gpav.solvers.petsc.mixed import MixedLU
 
 _STRONG = 30  # the ratio from which GMRES under the isotropic inverse is the slower
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization
 from fem_gpav.solvers.choice import Builder
-from fem_gpav.solvers.conjugate import LEAST_TOLERANCE
 from fem_gpav.solvers.inverse import Coefficients
+from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE
 from fem_gpav.solvers.store import Store
+from fem_gpav.space import Discretization
 
 _APART = 4.0  # the ratio of the two roots that stand in for one
 _SINGLE = 3e-6  # the error of a transform

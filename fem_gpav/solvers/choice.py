@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.grid import Axis
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.memory import bytes_per_rank
-from fem_gpav.solvers.algebraic import Algebraic
-from fem_gpav.solvers.conjugate import LEAST_TOLERANCE, Conjugate, Iterated
 from fem_gpav.solvers.costs import estimate
-from fem_gpav.solvers.direct import DirectFactor, Substructures, cut_nodes
+from fem_gpav.solvers.direct.split import Factor, PairSplit, RealSplit
+from fem_gpav.solvers.direct.substructures import DirectFactor, Substructures, cut_nodes
+from fem_gpav.solvers.grid.separable import Separable, Transform, prospect
 from fem_gpav.solvers.inverse import Coefficients, Inverse
-from fem_gpav.solvers.mixed import MixedLU
-from fem_gpav.solvers.separable import Separable, Transform, prospect
-from fem_gpav.solvers.split import Factor, PairSplit, RealSplit
+from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE, Conjugate, Iterated
+from fem_gpav.solvers.petsc.algebraic import Algebraic
+from fem_gpav.solvers.petsc.mixed import MixedLU
+from fem_gpav.space import Discretization
+from fem_gpav.space.grid import Axis
 
 _SMALL = 5000  # nodes, up to which any solve is quick, and an exact one is taken
 _USES = {True: 15, False: 1000}  # the steps that a factor serves, if the step changes and if not

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization, Equation
-from fem_gpav.discretization.cellwise import stored_numbers
+from fem_gpav.equation import Equation
+from fem_gpav.space import Discretization
+from fem_gpav.space.accelerated.cellwise import stored_numbers
 
 _CALLS = 5e4  # what Python adds to an iteration, for all of a rank's nodes together
 

@@ -5,18 +5,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fem_gpav.discretization import Blend
-from fem_gpav.discretization.exchange import Exchange
-from fem_gpav.discretization.several import Coupled
-from fem_gpav.discretization.several.matrix import StepMatrix
-from fem_gpav.discretization.several.modes import mixed, row_kernels
-from fem_gpav.discretization.stabiliser import Local
+from fem_gpav.equation import Blend
+from fem_gpav.equation.exchange import Exchange
+from fem_gpav.equation.several import Coupled
+from fem_gpav.equation.several.matrix import StepMatrix
+from fem_gpav.equation.several.modes import mixed, row_kernels
+from fem_gpav.equation.stabiliser import Local
 from fem_gpav.solvers.blocks import Block, Blocks
 from fem_gpav.solvers.choice import Builder
-from fem_gpav.solvers.conjugate import LEAST_TOLERANCE
-from fem_gpav.solvers.iterative import tied_tolerance
-from fem_gpav.solvers.krylov import Krylov
-from fem_gpav.solvers.options import split_options
+from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE
+from fem_gpav.solvers.iterative.tolerance import tied_tolerance
+from fem_gpav.solvers.petsc.krylov import Krylov
+from fem_gpav.solvers.petsc.options import split_options
 from fem_gpav.solvers.pieces import Pieces
 from fem_gpav.solvers.probe import Probe
 from fem_gpav.solvers.recycling import Recycler

@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from fem_gpav.discretization import Equation
-from fem_gpav.discretization.exchange import EXPLICIT, Damping, Exchange
-from fem_gpav.solvers.holds import Holds
+from fem_gpav.equation import Equation
+from fem_gpav.equation.exchange import EXPLICIT, Damping, Exchange
+from fem_gpav.solvers.dirichlet.iteration import Holds
 from fem_gpav.solvers.inverse import Coefficients
-from fem_gpav.solvers.iterative import tied_tolerance
+from fem_gpav.solvers.iterative.tolerance import tied_tolerance
 from fem_gpav.solvers.settings import Solver
 from fem_gpav.solvers.system import Operator, StepSystem, Task
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_gpav.discretization import Discretization
+from fem_gpav.space import Discretization
 
 
 class Pieces:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fem_gpav.discretization import Discretization
 from fem_gpav.solvers.inverse import SolveError
-from fem_gpav.solvers.krylov import Krylov
+from fem_gpav.solvers.petsc.krylov import Krylov
+from fem_gpav.space import Discretization
 
 Operator = Callable[[np.ndarray], np.ndarray]
 _MOST_NODES = (1e5, 1e5, 1e4)  # for a factorization on every rank, in 1, 2 and 3 dimensions

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.discretization import Blend, Equation
-from fem_gpav.discretization.exchange import Exchange
-from fem_gpav.discretization.stabiliser import Local
+from fem_gpav.equation import Blend, Equation
+from fem_gpav.equation.exchange import Exchange
+from fem_gpav.equation.stabiliser import Local
 from fem_gpav.runtime import native
 from fem_gpav.solvers.anisotropic import AnisotropicBuilder
 from fem_gpav.solvers.choice import Builder
 from fem_gpav.solvers.costs import contrast
 from fem_gpav.solvers.inverse import Coefficients
-from fem_gpav.solvers.iterative import Iterative, tied_tolerance
-from fem_gpav.solvers.krylov import Krylov
-from fem_gpav.solvers.options import split_options
+from fem_gpav.solvers.iterative.tolerance import Iterative, tied_tolerance
+from fem_gpav.solvers.petsc.krylov import Krylov
+from fem_gpav.solvers.petsc.options import split_options
 from fem_gpav.solvers.pieces import Pieces
 from fem_gpav.solvers.probe import Probe
 from fem_gpav.solvers.recycling import Recycler

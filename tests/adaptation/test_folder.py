@@ -11,8 +11,8 @@ from problems import quiet, summary, table
 
 import fem_gpav as fg
 from fem_gpav.cli import main
-from fem_gpav.discretization.adapted import Adapted
 from fem_gpav.simulation.adaptation import mesher
+from fem_gpav.space.adapted import Adapted
 
 extended = pytest.mark.extended
 pytestmark = pytest.mark.filterwarnings("error::fem_gpav.SimulationWarning")

@@ -7,12 +7,12 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.walls import wall_areas, wall_normals
 from fem_gpav.mesh import MeshData, distribute
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
+from fem_gpav.space import Discretization
+from fem_gpav.space.adapted import Adapted
+from fem_gpav.space.walls import wall_areas, wall_normals
 
 DOMAINS = {
     "interval": lambda: fg.interval(2, 3),

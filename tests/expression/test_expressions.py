@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
 from fem_gpav.expression import derivative, parse, trace
 from fem_gpav.expression.operations import FUNCTIONS
 from fem_gpav.expression.parser import MAX_DEPTH, MAX_LENGTH
+from fem_gpav.space import Discretization
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from launch import call
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.discretization.cell_fields import is_cell_field, nodal_values
-from fem_gpav.discretization.space import Discretization
 from fem_gpav.runtime.compat import DOLFINX_VERSION
 from fem_gpav.runtime.compat import mesh as compat
+from fem_gpav.space.discretization import Discretization
+from fem_gpav.space.given.cell_fields import is_cell_field, nodal_values
 
 
 def function(mesh, degree, name, formula):

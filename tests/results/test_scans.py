@@ -12,10 +12,10 @@ from scipy import ndimage
 
 import fem_gpav as fg
 from fem_gpav.cli import main
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.staircase import smooth_shares
 from fem_gpav.mesh import describe
 from fem_gpav.runtime.compat.fem import facet_measure
+from fem_gpav.space import Discretization
+from fem_gpav.space.given.voxel_area import smooth_shares
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
 

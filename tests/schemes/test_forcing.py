@@ -7,7 +7,7 @@ from cases import shape
 from problems import quiet
 
 import fem_gpav as fg
-from fem_gpav.discretization.forcing import _jump
+from fem_gpav.equation.forcing import _jump
 from fem_gpav.expression import parse
 
 pytestmark = pytest.mark.filterwarnings("error::fem_gpav.SimulationWarning")

@@ -11,7 +11,7 @@ from cases import PAPER, PFHUB, UNIT, quarter_of_drops, shape, stepped
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.model.phases import find_phases
+from fem_gpav.model.scales.phases import find_phases
 from fem_gpav.runtime.compat.fem import lagrange_space
 
 

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.grid import Axis, find_axes
 from fem_gpav.mesh import MeshData, distribute
 from fem_gpav.runtime import native
-from fem_gpav.solvers.modes import Modes
-from fem_gpav.solvers.separable import Separable
+from fem_gpav.solvers.grid.eigenvectors import Modes
+from fem_gpav.solvers.grid.separable import Separable
+from fem_gpav.space import Discretization
+from fem_gpav.space.grid import Axis, find_axes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
 

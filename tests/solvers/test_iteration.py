@@ -6,9 +6,9 @@ import pytest
 from cases import UNIT, stepped
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
-from fem_gpav.solvers.conjugate import Conjugate
 from fem_gpav.solvers.inverse import Coefficients
+from fem_gpav.solvers.iterative.conjugate import Conjugate
+from fem_gpav.space import Discretization
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
 START = "0.1 + 0.5*cos(pi*x)*cos(2*pi*y)"

@@ -6,11 +6,11 @@ import pytest
 import ufl
 
 import fem_gpav as fg
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.fluxes import Fluxes
-from fem_gpav.discretization.links import Links
-from fem_gpav.discretization.pairs import pairs
 from fem_gpav.expression import parse
+from fem_gpav.space import Discretization
+from fem_gpav.space.accelerated.fluxes import Fluxes
+from fem_gpav.space.accelerated.mobility_matrix import MobilityMatrix
+from fem_gpav.space.accelerated.pairs import pairs
 
 
 def wobbled(domain):
@@ -71,7 +71,7 @@ def differences(name):
     wanted = mix[0] @ mass + mix[1] @ stiffness
     assert not found[size:].any()
 
-    fluxes, links = Fluxes(space.rule), Links(space.rule, space.stiffness.diagonal)
+    fluxes, links = Fluxes(space.rule), MobilityMatrix(space.rule, space.stiffness.diagonal)
     mobility = space.integrand(parse("3 + phi", ["phi"])).weighted(x[0])
     links.find(fluxes.conductances(mobility), 4.0)
     links.add(4.0, given, linked)

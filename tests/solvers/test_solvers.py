@@ -12,7 +12,7 @@ from petsc4py import PETSc
 import fem_gpav as fg
 from fem_gpav.runtime.compat import fem as compat
 from fem_gpav.solvers import choice, store
-from fem_gpav.solvers.cholesky import Elimination
+from fem_gpav.solvers.direct.cholesky import Elimination
 from fem_gpav.solvers.recycling import Recycler
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")

@@ -18,8 +18,8 @@ import numpy as np
 
 from fem_gpav.expression import Expression, number
 from fem_gpav.model.potentials import wall_energy
-from fem_gpav.model.several.coupling import Coupling, definite, exchanges, fractions, pairwise
 from fem_gpav.model.several.field import Field
+from fem_gpav.model.spec import Coupling, definite, exchanges, fractions, pairwise
 from fem_gpav.runtime.errors import InputError
 
 _TRACE = 1e-6  # a fraction that counts as absent

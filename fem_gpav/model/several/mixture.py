@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.model.formulas import as_json, vector
-from fem_gpav.model.several.coupling import Coupling, typed
 from fem_gpav.model.several.field import Field, check_name, checked_field, of_fields, stated
 from fem_gpav.model.several.liquids import liquids
 from fem_gpav.model.several.polymers import polymers
+from fem_gpav.model.spec import Coupling, typed
 from fem_gpav.model.walls import conditions
 from fem_gpav.runtime.errors import InputError, positive
 from fem_gpav.runtime.values import Table, settle, unchanging

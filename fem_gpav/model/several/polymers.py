@@ -12,7 +12,8 @@ from itertools import combinations
 import numpy as np
 
 from fem_gpav.expression import apply, number
-from fem_gpav.model.several.coupling import (
+from fem_gpav.model.several.field import Field
+from fem_gpav.model.spec import (
     Coupling,
     check_definite,
     clipped,
@@ -21,7 +22,6 @@ from fem_gpav.model.several.coupling import (
     matrix,
     pairwise,
 )
-from fem_gpav.model.several.field import Field
 from fem_gpav.runtime.errors import InputError, positive
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fem_gpav.discretization import Equation, Fields
-from fem_gpav.discretization.flow.momentum import Momentum
+from fem_gpav.equation import Equation, Fields
+from fem_gpav.equation.flow.momentum import Momentum
 
 Rows = Iterable[np.ndarray]
 

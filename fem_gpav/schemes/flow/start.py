@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fem_gpav.discretization import Fields
-from fem_gpav.discretization.flow.balance import Balance
-from fem_gpav.discretization.flow.momentum import VELOCITY, Momentum
-from fem_gpav.discretization.sampling import Sampler
+from fem_gpav.equation import Fields
+from fem_gpav.equation.flow.balance import Balance
+from fem_gpav.equation.flow.momentum import VELOCITY, Momentum
 from fem_gpav.schemes.flow.scales import Scales
-from fem_gpav.solvers.stokes import Stokes
+from fem_gpav.solvers.flow.stokes import Stokes
+from fem_gpav.space.given.sampling import Sampler
 
 _INSTANT = 1e-3  # of the shortest time scale
 _LEFT = 2e-5  # of a solve's change

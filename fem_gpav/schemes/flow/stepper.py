@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from fem_gpav.discretization import Fields, State
-from fem_gpav.discretization.flow.balance import Balance
-from fem_gpav.discretization.flow.momentum import PRESSURE
-from fem_gpav.discretization.terms.transport import Transport
+from fem_gpav.equation import Fields, State
+from fem_gpav.equation.flow.balance import Balance
+from fem_gpav.equation.flow.momentum import PRESSURE
+from fem_gpav.equation.terms.transport import Transport
 from fem_gpav.schemes.flow.scales import Scales
 from fem_gpav.schemes.flow.start import starting
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 from fem_gpav.solvers import Solver
-from fem_gpav.solvers.stokes import Allowance, Stokes
+from fem_gpav.solvers.flow.stokes import Allowance, Stokes
 
 _KINETIC, _RATE = "kinetic_energy", "_passing_rate"  # in a level's books
 # What a solve may leave: a share of the step's change, of the velocity, and of a thickness a step.

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.sizing import SHRUNK
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.initial import Nodal, Start
+from fem_gpav.equation.initial import Nodal, Start
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
 from fem_gpav.runtime.compat.fem import cell_dofs, components, is_function
@@ -18,6 +17,7 @@ from fem_gpav.runtime.errors import InputError
 from fem_gpav.simulation.adaptation.mesher import Mesher
 from fem_gpav.simulation.adaptation.survey import glance, survey
 from fem_gpav.simulation.kinds import kind_of
+from fem_gpav.space.adapted import Adapted
 
 _FREE_TRIALS = 6  # after which cells only get smaller, so that the trials must end
 

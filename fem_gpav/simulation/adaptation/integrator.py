@@ -15,8 +15,7 @@ from petsc4py import PETSc
 
 from fem_gpav.analysis.conditions import check_adapts
 from fem_gpav.analysis.sizing import SHRUNK, SizeField
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.initial import Start
+from fem_gpav.equation.initial import Start
 from fem_gpav.model import Model
 from fem_gpav.runtime.errors import InputError, SimulationError
 from fem_gpav.schemes.state import Level
@@ -24,6 +23,7 @@ from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
 from fem_gpav.simulation.integrator import Integrator, Report, Saved
 from fem_gpav.simulation.numerics import Settings
+from fem_gpav.space.adapted import Adapted
 
 _REVIEW = 25  # steps between two looks for cells to spare
 

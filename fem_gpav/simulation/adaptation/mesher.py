@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.sizing import SizeField
-from fem_gpav.discretization import Equation
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.space import MAX_DEGREE
+from fem_gpav.equation import Equation
 from fem_gpav.mesh.adaptation.forest import Forest, RefinementLimit
 from fem_gpav.mesh.adaptation.roots import Roots
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.runtime.errors import InputError, whole
 from fem_gpav.runtime.memory import bytes_per_rank
+from fem_gpav.space.adapted import Adapted
+from fem_gpav.space.discretization import MAX_DEGREE
 
 _SPACINGS = {1: 0.4, 2: 0.66, 3: 0.7}  # by degree. benchmarks/adaptation.py measures their errors.
 _BYTES = 1200, 600  # that a run takes for each node, and for each cell

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.initial import Start
+from fem_gpav.equation.initial import Start
 from fem_gpav.mesh import Domain, storage
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
@@ -21,6 +19,8 @@ from fem_gpav.simulation.adaptation.integrator import AdaptiveMeshIntegrator
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
 from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.simulation.numerics import Settings
+from fem_gpav.space import Discretization
+from fem_gpav.space.adapted import Adapted
 from fem_gpav.storage.checkpoint import Checkpoint
 from fem_gpav.storage.transfer import section
 

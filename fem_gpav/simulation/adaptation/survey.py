@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.analysis.sizing import GRADE, SizeField
-from fem_gpav.discretization.initial import Nodal, Start
+from fem_gpav.equation.initial import Nodal, Start
 from fem_gpav.expression import Expression, parse
 from fem_gpav.expression.bounds import bounds
 from fem_gpav.mesh.adaptation.forest import Forest

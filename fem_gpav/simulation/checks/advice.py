@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.analysis.resolution import judged_spacing, remedy
-from fem_gpav.discretization import Equation
+from fem_gpav.equation import Equation
 from fem_gpav.runtime.parallel import warn
 from fem_gpav.schemes.error import Yardstick
 from fem_gpav.schemes.settings import Scheme

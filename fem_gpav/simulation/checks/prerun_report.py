@@ -7,15 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
-from fem_gpav.discretization import Discretization
 from fem_gpav.display.cards import worded
-from fem_gpav.model.phases import Phases
-from fem_gpav.model.scales import facts
-from fem_gpav.model.several.landscape import Landscape, phase_facts
-from fem_gpav.model.varying import typical
+from fem_gpav.model.scales.landscape import Landscape, phase_facts
+from fem_gpav.model.scales.phases import Phases
+from fem_gpav.model.scales.summary import facts
+from fem_gpav.model.scales.varying import typical
 from fem_gpav.runtime.memory import available_bytes
 from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.solvers.costs import estimate
+from fem_gpav.space import Discretization
 
 # What a run takes beyond its set-up, in bytes. benchmarks/outlook.py holds these against real runs.
 _PER_RANK, _PER_NODE, _PER_SMALL_CELL = 70e6, 250, 300

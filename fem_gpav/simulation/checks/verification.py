@@ -9,11 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
-from fem_gpav.discretization import Discretization
-from fem_gpav.discretization.adapted import Adapted
-from fem_gpav.discretization.initial import Nodal
-from fem_gpav.discretization.sampling import Sampler
-from fem_gpav.discretization.space import MAX_DEGREE
+from fem_gpav.equation.initial import Nodal
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.runtime.compat.fem import is_function
 from fem_gpav.runtime.errors import InputError, SimulationWarning
@@ -25,6 +21,10 @@ from fem_gpav.simulation.checks.limits import MAX_STEPS
 from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.simulation.recording.options import Observer
 from fem_gpav.simulation.recording.run_log import RunLog
+from fem_gpav.space import Discretization
+from fem_gpav.space.adapted import Adapted
+from fem_gpav.space.discretization import MAX_DEGREE
+from fem_gpav.space.given.sampling import Sampler
 
 _RESOLVED = 0.6  # a spacing of the nodes, in thicknesses
 _SHORTER = 4  # how many times shorter the finer steps are

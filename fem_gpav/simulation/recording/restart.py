@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.discretization import Discretization
 from fem_gpav.mesh import Domain, storage
 from fem_gpav.mesh.parallel.directory import slice_of
 from fem_gpav.model import Mixture, Model
@@ -22,6 +21,7 @@ from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.simulation.recording.options import Output
 from fem_gpav.simulation.recording.run_log import RunLog, versions
 from fem_gpav.solvers import Solver
+from fem_gpav.space import Discretization
 from fem_gpav.storage import checkpoint as checkpoints
 from fem_gpav.storage import folder as layout
 from fem_gpav.storage import transfer

@@ -6,9 +6,9 @@ from typing import Any
 from fem_gpav.analysis.elements import Elements
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.analysis.snapshot import Snapshot
-from fem_gpav.discretization.adapted import Adapted
 from fem_gpav.mesh import storage
 from fem_gpav.simulation.integrator import Integrator
+from fem_gpav.space.adapted import Adapted
 from fem_gpav.storage.vtk import with_vectors
 
 

@@ -1,0 +1,81 @@
+"""Where the fluids leave."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from fem_gpav.equation.flow.facets import facing, sides
+from fem_gpav.space.discretization import Discretization
+from fem_gpav.space.patch import Patch
+
+
+class Outlets:
+    """The pressure that is held on the outlets. The constructor and methods are collective.
+
+    Its mean over each is 0. Along an outlet it balances the weight of the fluids and the tension of
+    any interface, as nearly as a pressure can, so that layers lie still and drops leave unharmed.
+    Every rank solves that small system whole.
+
+    Args:
+        facets: Whether each facet belongs to one, as [cell, facet].
+        patches: The same facets.
+
+    Attributes:
+        nodes: Their owned nodes.
+        places: The local node at each node of each facet.
+    """
+
+    def __init__(self, space: Discretization, facets: np.ndarray, patches: list[Patch]) -> None:
+        self._all = nodes = space.nodes
+        self.nodes, normals, _ = facing(space, facets)
+        self._normals = normals.T
+        self._areas = np.sum([patch.load(1.0)[self.nodes] for patch in patches], axis=0)
+        self.places, self._slopes, self._weights = _tangential(space, facets)
+        numbers, areas = np.hstack(nodes.comm.allgather([nodes.numbers[self.nodes], self._areas]))
+        self._own = np.searchsorted(numbers, nodes.numbers[self.nodes])
+
+        columns = np.searchsorted(numbers, nodes.numbers[self.places])
+        shape = len(columns), len(numbers)
+        spread = sparse.csr_matrix((np.ones(shape[0]), (np.arange(shape[0]), columns)), shape)
+        slopes = self._slopes @ spread
+        self._tests = (slopes.T @ sparse.diags(self._weights)).tocsr()
+        matrix: sparse.csr_matrix = sum(nodes.comm.allgather(self._tests @ slopes))
+        self._labels = connected_components(matrix, directed=False)[1]
+        self._shares = areas / np.bincount(self._labels, areas)[self._labels]
+        pins = np.zeros(len(numbers))
+        pins[np.unique(self._labels, return_index=True)[1]] = matrix.diagonal().max()
+        self._solve = splu(sparse.csc_matrix(matrix + sparse.diags(pins))).solve
+
+    def pressure(self, phi: np.ndarray, mu: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
+        """Return that at `nodes`, given φ, μ and ϱg at the `places`."""
+        force = mu * (self._slopes @ phi).reshape(len(self._normals), -1) + weight
+        pressure = self._solve(self._all.reduce(self._tests @ force.ravel()))
+        return (pressure - np.bincount(self._labels, self._shares * pressure)[self._labels])[
+            self._own
+        ]
+
+    def backflow(self, density: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+        """Return the force at `nodes` that charges fluid which enters for its kinetic energy."""
+        entering = np.minimum((velocity * self._normals).sum(axis=0), 0)
+        return density * entering * self._areas.clip(0) / 2 * velocity
+
+
+def _tangential(
+    space: Discretization, facets: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_matrix, np.ndarray]:
+    """Return the facets' nodes, the gradient along them with rows by axis, and its weights."""
+    element, rule = space.geometry.element, space.rule
+    shares = rule.weights @ element.tabulate(0, rule.points)[0, :, :, 0] ** 2
+    places, blocks, weights = [], [], []
+    for own, nodes, inverses, across in sides(space, facets):
+        areas = np.linalg.norm(across, axis=2, keepdims=True)
+        slopes = element.tabulate(1, element.points[own])[1:, :, own, 0]
+        gradients, normals = np.einsum("cita,tij->caij", inverses, slopes), across / areas
+        blocks.append(gradients - np.einsum("cia,cib,cbij->caij", normals, normals, gradients))
+        places.append(nodes.ravel())
+        weights.append((areas[..., 0] * shares[own]).ravel())
+    place, block = np.concatenate(places), np.concatenate(blocks)
+    pattern, shape = (np.arange(len(block)), np.arange(len(block) + 1)), (len(place),) * 2
+    axes = [sparse.bsr_matrix((one, *pattern), shape).tocsr() for one in block.swapaxes(0, 1)]
+    return place, sparse.vstack(axes).tocsr(), np.tile(np.concatenate(weights), len(axes))

@@ -1,0 +1,105 @@
+"""The flow that is solved for, as it carries φ."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fem_gpav.equation.exchange import Exchange, account_of
+from fem_gpav.equation.flow.momentum import Momentum
+from fem_gpav.equation.flow.openings import Openings
+from fem_gpav.equation.forcing import Window, forcing
+from fem_gpav.equation.terms.term import ExchangeTerm, LoadTerm, Problem, State, Term
+
+_LOOKS = 25  # times of a run at which the walls' flows must balance
+_SUITED = 0.1, 30  # multiples of the best mobility at which a drop's speed is some 5 to 10 % off
+
+
+class Transport(LoadTerm):
+    """The load −(u·∇φ, v), whose work is exactly what the force μ∇φ takes from the flow.
+
+    Unlike (uφ, ∇v), it leaves a uniform phase alone even where the discrete velocity is not quite
+    free of divergence. The little mass that it would make is taken back from the moving interfaces.
+    """
+
+    argument, makes_mass = "flow", False
+
+    @classmethod
+    def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
+        """Return it with a term for each wall that it crosses, and a watch on each given vector."""
+        if problem.model.flow is None:
+            return []
+        flow, (space, _, phases) = cls(problem), problem
+        terms: list[Term] = [flow, *(Passage(flow, i) for i in range(len(flow.openings.patches)))]
+        momentum, thickness = flow.momentum, phases.thickness
+        samples = [(sample, thickness) for _, sample in momentum.rim.given.values()]
+        if momentum.gravity:
+            speed = math.sqrt(phases.surface_tension / thickness / sum(momentum.flow.density))
+            samples.append((momentum.gravity, speed))
+        for sample, unit in samples:
+            terms.append(Term(problem))
+            terms[-1].forcing = forcing(space, sample, unit)
+        return terms
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.momentum = Momentum(problem)
+        self.openings = Openings(self.momentum)
+        self._inflows: tuple[State, np.ndarray, np.ndarray] | None = None
+        if names := self.openings.unnamed:
+            self.advice["inlet"] = (
+                f"the velocity of {names[0]!r} crosses it, and nothing says what enters there, so "
+                "that will be whatever lies next to it. Give an inlet phi, and an outlet outflow."
+            )
+        if np.ptp(self.phases.span) > self.phases.gap / 2:
+            self._check_mobility()
+
+    def _check_mobility(self) -> None:
+        """Advise on a mobility under which the interfaces do not behave as sharp ones."""
+        flow, phases, thickness = self.model.flow, self.phases, self.phases.thickness
+        inertia = math.sqrt(max(flow.density) * phases.surface_tension * thickness)
+        best = (phases.gap * thickness) ** 2 / 8 / (max(flow.viscosity) + inertia)
+        if not _SUITED[0] <= phases.mobility / best <= _SUITED[1]:
+            effect = "stiffen like a skin" if phases.mobility < best else "move by diffusion"
+            self.advice["flow mobility"] = (
+                f"with a mobility of {phases.mobility:.2g}, the interfaces will {effect} in this "
+                f"flow. If they stand for far thinner ones, use about {best:.2g}."
+            )
+
+    def load(self, time: float, state: State) -> np.ndarray:
+        momentum = self.momentum
+        load = momentum.integrals.transport(momentum.velocity(state), state.phi)
+        moving = np.abs(load)
+        made, moved = momentum.pieces.sums(load, moving)
+        if self.openings.patches:
+            made -= self.inflows(state)[0]
+        moving *= made / np.where(moved, moved, 1)
+        load -= moving
+        return load
+
+    def inflows(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """Return `Openings.inflows` of a state."""
+        if self._inflows is None or self._inflows[0] is not state:
+            self._inflows = state, *self.openings.inflows(self.momentum.velocity(state), state.phi)
+        return self._inflows[1:]
+
+    def foresee(self, window: Window) -> None:
+        if not all(sample.steady for _, sample in self.momentum.rim.given.values()):
+            length = min(window.last - window.first, 1e9)
+            shares = [np.geomspace(1e-6, 1, _LOOKS), np.arange(_LOOKS) * 0.618034 % 1]
+            for share in np.unique(shares):
+                self.openings.check(window.first + share * length)
+
+
+class Passage(ExchangeTerm):
+    """Books what the flow carries through one wall. That is already part of the flow's load."""
+
+    account: str
+
+    def __init__(self, flow: Transport, index: int) -> None:
+        super().__init__(Problem(flow.space, flow.model, flow.phases))
+        self._flow, self._index = flow, index
+        self.account = account_of(flow.openings.patches[index].name)
+
+    def state_in(self, exchange: Exchange, state: State) -> None:
+        exchange.rates[self.account] += self._flow.inflows(state)[1][self._index]

@@ -1,0 +1,1 @@
+"""What a potential implies: its phases, their interfaces, and the scales of both."""

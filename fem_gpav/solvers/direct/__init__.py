@@ -1,0 +1,1 @@
+"""Sparse Cholesky factors of the constant matrix."""

@@ -1,0 +1,1 @@
+"""Dirichlet conditions, on the solvers of the closed vessel."""

@@ -1,0 +1,1 @@
+"""The solves for the velocity and the pressure."""

@@ -1,0 +1,1 @@
+"""Fast diagonalization on grids of rectangles and bricks."""

@@ -1,0 +1,1 @@
+"""Multilevel conjugate gradients on the constant matrix."""

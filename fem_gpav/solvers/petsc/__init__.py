@@ -1,0 +1,1 @@
+"""The solvers that are PETSc's."""

@@ -1,0 +1,1 @@
+"""Kernels that compute what the UFL forms state, several times as fast."""
