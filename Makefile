@@ -22,7 +22,7 @@ help:
 
 setup: $(READY)
 
-$(READY): pyproject.toml install/setup.sh $(wildcard install/*.txt)
+$(READY): pyproject.toml install/setup.sh install/mpi_first.py $(wildcard install/*.txt)
 	@install/setup.sh --venv $(VENV) $(if $(ROUTE),--route $(ROUTE))
 	@touch $@
 

@@ -145,6 +145,13 @@ install_python_packages() {
     [ "$route" = debian ] || quietly "$venv/bin/python" -m pip check --disable-pip-version-check
 }
 
+install_import_hook() {
+    local site
+    site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    cp "$here/mpi_first.py" "$site/_fem_gpav_mpi_first.py"
+    echo 'import _fem_gpav_mpi_first' >"$site/fem_gpav_mpi_first.pth"
+}
+
 if [ -z "${PYTHON:-}" ] && [ ! -x /usr/bin/python3 ] && [ -z "$(find_python)" ]; then
     "$here/apt.sh" ca-certificates gcc libc6-dev python3 python3-dev python3-venv
 fi
@@ -154,4 +161,5 @@ install_system_packages
 make_environment
 echo "setup: installing the locked Python packages."
 install_python_packages
+[ "$route" = debian ] || install_import_hook
 PATH=$(cd "$venv/bin" && pwd):$PATH fem-gpav doctor
