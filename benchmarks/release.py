@@ -6,17 +6,15 @@ The release is taken from git. Each side runs in processes of its own, after a s
 the imports and the compilation on itself. Times include reading the mesh and the set-up.
 """
 
-import subprocess
 import sys
 import time
 from itertools import product
 from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from sides import ROOT, header, row, side
+from sides import ROOT, checkout, header, row, side
 
 RELEASE = "0f13ea8"
 RUNS = {  # the mesh, how often it is refined, the thickness and the mobility
@@ -147,8 +145,6 @@ def _figures(found: dict[str, Any]) -> list[str]:
 
 if __name__ == "__main__":
     TABLES = {"runs": by_runs, "converged": by_converged, "size": by_size, "largest": by_largest}
-    with TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "fem_gpav"])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with checkout(RELEASE) as release:
         for table in sys.argv[1:] or TABLES:
-            TABLES[table](Path(folder))
+            TABLES[table](release)

@@ -6,12 +6,33 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import quantiles
+from tempfile import TemporaryDirectory
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    """Yield a temporary folder that holds the package as it was at a commit."""
+    with TemporaryDirectory() as folder:
+        files = ["git", "-C", str(ROOT), "archive", commit, "fem_gpav", "meshes"]
+        subprocess.run(
+            ["tar", "-x", "-C", folder], input=subprocess.check_output(files), check=True
+        )
+        yield Path(folder)
+
+
+def python(*arguments: object, ranks: int = 1, tree: Path = ROOT) -> dict[str, Any]:
+    """Return the arguments of `subprocess.run` for a Python that imports fem_gpav from `tree`."""
+    launcher = [Path(sys.executable).with_name("mpirun"), "-n", ranks] if ranks > 1 else []
+    variables = {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore", "PYTHONPATH": str(tree)}
+    command = [*launcher, sys.executable, *arguments]
+    return {"args": list(map(str, command)), "env": os.environ | variables}
 
 
 def side(
@@ -21,12 +42,9 @@ def side(
 
     It imports fem_gpav from the folder `tree`.
     """
-    launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks)]
     call = [function.__code__.co_filename, function.__name__, json.dumps(arguments)]
-    command = [*(launcher if ranks > 1 else []), sys.executable, "-m", "mpi4py", __file__, *call]
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONWARNINGS": "ignore"}
-    environment["PYTHONPATH"] = str(tree)
-    done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
+    command = python("-m", "mpi4py", __file__, *call, ranks=ranks, tree=tree)
+    done = subprocess.run(**command, stdout=subprocess.PIPE, text=True, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 
 
