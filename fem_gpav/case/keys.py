@@ -43,7 +43,7 @@ def advice(unknown: Key) -> str:
 
 
 def _tables_in(annotation: Any) -> Iterator[type[Table]]:
-    if annotation in Table.__subclasses__():
+    if isinstance(annotation, type) and issubclass(annotation, Table):
         yield annotation
     for argument in get_args(annotation):
         yield from _tables_in(argument)

@@ -84,7 +84,7 @@ def _locate(tables: dict[str, Any], key: Key, where: str) -> tuple[dict[str, Any
     table = tables
     for part in key[:-1]:
         name = _spelling(table, part)
-        if part.lower() == "adapt" and table.get(name) is True:  # which is short for a table
+        if table.get(name) is True:  # short for a table of defaults, where the key may be a table
             table[name] = {}
         table = table.setdefault(name, {})
         if not isinstance(table, dict):

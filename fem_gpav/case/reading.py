@@ -35,7 +35,7 @@ _SLIPS = (
 
 
 def read_case(path: Path, sets: Iterable[str] = (), unsets: Iterable[str] = ()) -> Case:
-    """Read and check a case file. This needs no mesh, and no DOLFINx.
+    """Read and check a case file. This needs no mesh.
 
     Args:
         path: The file.

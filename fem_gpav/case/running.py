@@ -56,6 +56,7 @@ def check_case(case: schema.Case, path: Path) -> str:
 def verify_case(case: schema.Case, path: Path) -> dict[str, dict[str, float]]:
     """Return the errors of the case of the file `path`, as `Simulation.verify` does."""
     build = _builder(case, path)
+    build.call("output", fg.Output, path.stem)
     schedule = case.output.given("times", "every", "per_decade")
     simulation = build.simulation(build.model(), build.initial(), build.stepping(), quiet=True)
     with build.blaming(""):
@@ -76,6 +77,8 @@ class _Builder:
         with self.blaming("time"):
             if not case.time.steady:
                 check_steps(case.time.end - (case.time.start or 0), stepping["dt"])
+        with self.blaming("mesh.adapt"):
+            adapt = as_adaptive(self._filled["mesh"]["adapt"])
         domain = self.domain()
         for repair in () if quiet else domain.repairs:
             say(f"{case.mesh.file or case.mesh.image}: {repair}")
@@ -90,9 +93,8 @@ class _Builder:
         for table in ("mesh", "initial", "time"):
             given |= self.arguments(table, fg.Simulation, but=("scheme", "dt"))
         given |= self.start(domain, initial)
-        if case.mesh.adapt:
-            with self.blaming("mesh.adapt"):
-                given["adapt"] = ReplicatedMesh(as_adaptive(given["adapt"]), WORLD)
+        if adapt:
+            given["adapt"] = ReplicatedMesh(adapt, WORLD)
         with self.blaming(""):
             simulation = fg.Simulation(domain, model, **given, **stepping)
         for note in () if quiet else simulation.domain.repairs[len(domain.repairs) :]:
@@ -118,9 +120,8 @@ class _Builder:
             sides = (count * degree * 2 ** min(mesh.refine or 0, 64) for count in mesh.cells or ())
             with self.blaming("mesh"):
                 check_nodes_fit(math.prod(sides), WORLD)
-            alone = (
-                {"comm": MPI.COMM_SELF} if mesh.adapt else {}
-            )  # the ranks may outnumber its cells
+            # The base of an adaptive mesh may have fewer cells than there are ranks.
+            alone = {"comm": MPI.COMM_SELF} if mesh.adapt else {}
             return self.call("mesh", getattr(fg, str(mesh.shape)), **alone)
         with self.blaming("mesh.file"):
             return fg.read_mesh(self.beside(mesh.file), **self.arguments("mesh", fg.read_mesh))

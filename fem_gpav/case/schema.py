@@ -3,8 +3,10 @@
 A key that was not given is None here: its default is the library's, and is stated only there.
 """
 
+import dataclasses
 import itertools
 import math
+from collections.abc import Container
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -14,10 +16,12 @@ from pydantic import (
     Field,
     ValidationInfo,
     WrapValidator,
+    create_model,
     field_validator,
     model_validator,
 )
 
+import fem_gpav as fg
 from fem_gpav.case.values import (
     Count,
     NonNegative,
@@ -26,15 +30,14 @@ from fem_gpav.case.values import (
     OfSpace,
     OfSpaceAndTime,
     OfState,
-    Option,
     Positive,
     Rate,
     Several,
     Switch,
-    SwitchOrNumber,
     Text,
     Whole,
     expected,
+    for_argument,
     number,
     switch,
 )
@@ -90,11 +93,22 @@ class Table(BaseModel):
         setattr(self, key, values * (length // len(values)))
 
 
-class Adapt(Table):
-    """`mesh.adapt`, as a table."""
+def table_of(name: str, *settings: type, but: Container[str] = ()) -> Any:
+    """Return a table whose keys are the arguments of some dataclasses, which check the values."""
+    keys: dict[str, Any] = {
+        field.name: (for_argument(field.type), None)
+        for kind in settings
+        for field in dataclasses.fields(kind)
+        if field.init and field.name not in but
+    }
+    return create_model(name, __base__=Table, **keys)
 
-    spacing: Positive | None = None
-    max_nodes: Count | None = None
+
+# Each is named as its variable, since a case is pickled on its way to the other ranks.
+Adapt: Any = table_of("Adapt", fg.AdaptiveMesh)
+Solver: Any = table_of("Solver", fg.Solver)
+Output: Any = table_of("Output", fg.Output, but=("directory", "resume", "overwrite"))
+Stepping: Any = table_of("Stepping", fg.Scheme, fg.Adaptive, but=("name",))
 
 
 class Mesh(Table):
@@ -296,48 +310,21 @@ class Initial(Table):
         return self
 
 
-class Time(Table):
+class Time(Stepping):
     """[time]: how far to go, by which scheme and in what steps."""
 
     end: Number
     start: Number | None = None
     steady: Positive | None = None
     scheme: Text | None = None
-    relaxation: Switch | None = None
-    stabiliser: SwitchOrNumber = None
-    c0: Number | None = None
-    startup: Text | None = None
     dt: Positive | None = None
-    tolerance: Positive | None = None
-    dt_min: Positive | None = None
-    dt_max: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._not_with("dt", "tolerance", "dt_min", "dt_max")
+        self._not_with("dt", *(field.name for field in dataclasses.fields(fg.Adaptive)))
         if self.end <= (self.start or 0):
             raise expected(f"end to be later than the start, {self.start or 0:g}", self.end)
         return self
-
-
-class Solver(Table):
-    """[solver]: how each step's linear system is solved."""
-
-    method: Text | None = None
-    tolerance: Positive | None = None
-    petsc: dict[str, Option] | None = None
-
-
-class Output(Table):
-    """[output]: what is recorded, and when."""
-
-    times: Several[Number] | None = None
-    every: Positive | None = None
-    per_decade: Count | None = None
-    checkpoint_seconds: Positive | None = None
-    diagnostics: Several[Text] | None = None
-    probes: list[list[Number]] | None = None
-    pictures: Switch | None = None
 
 
 class Case(Table):
@@ -360,6 +347,6 @@ class Case(Table):
             kind = "a scan" if self.mesh.image else "a shape"
             raise ValueError(f"initial.field names a field of mesh.file, but the mesh is {kind}.")
         time, every = self.time, self.output.every
-        if every and not time.steady and time.end - (time.start or 0) > MAX_FRAMES * every:
+        if every and not time.steady and 0 < MAX_FRAMES * every < time.end - (time.start or 0):
             raise expected(f"output.every to give at most {MAX_FRAMES:,} frames", every)
         return self

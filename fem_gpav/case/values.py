@@ -5,7 +5,7 @@ The validation context is the table of constants.
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
@@ -94,7 +94,7 @@ def _switch_or_number(value: object, info: ValidationInfo) -> bool | float:
     try:
         return switch(value)
     except ValueError:
-        return _non_negative(number(value, info))
+        return number(value, info)
 
 
 def _listed(value: object) -> object:
@@ -126,3 +126,24 @@ OfSpaceAndTime = Annotated[float | str, _formula(lambda _: formulas.SPACE_TIME)]
 
 # A list, where one value may stand without brackets.
 Several = Annotated[list[T], BeforeValidator(_listed)]
+
+# What a case file holds for each annotation of an argument in Python.
+_FOR_ANNOTATION: dict[Any, Any] = {
+    float: Number,
+    int: Count,
+    bool: Switch,
+    str: Text,
+    bool | float: SwitchOrNumber,
+    Iterable[float]: Several[Number],
+    Sequence[str]: Several[Text],
+    Sequence[Sequence[float]]: list[list[Number]],
+    Mapping[str, Any]: dict[str, Option],
+}
+
+
+def for_argument(annotation: object) -> Any:
+    """Return the type of the optional key that stands for an argument in Python."""
+    for plain, kind in _FOR_ANNOTATION.items():
+        if annotation in (plain, plain | None):
+            return kind | None
+    raise TypeError(f"a case file has no kind of value for {annotation}")

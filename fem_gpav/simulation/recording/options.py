@@ -42,7 +42,7 @@ class Output:
     per_decade: int | None = None
     checkpoint_seconds: float = 600
     diagnostics: Sequence[str] = ()
-    probes: Sequence[Any] = ()
+    probes: Sequence[Sequence[float]] = ()
     pictures: bool = True
     resume: bool = False
     overwrite: bool = False
