@@ -183,3 +183,11 @@ def test_a_mobility_that_does_not_suit_the_flow_is_warned_of(mobility, effect):
     model = two_fluids(0, [1, 5], thickness=0.1, mobility=mobility)
     with pytest.warns(fg.SimulationWarning, match=f"{effect}.*about 0.001"):
         fg.Simulation(fg.rectangle(1, 8), model, fg.Drops([[0.5, 0.5]], 0.3))
+
+
+def test_a_drop_that_dissolves_is_warned_of():
+    model = two_fluids(0, 1, MIRRORS, thickness=0.04, mobility=8e-4)
+    run = fg.Simulation(fg.rectangle(1, 20), model, fg.Drops([[0, 0]], 0.25))
+    with pytest.warns(fg.SimulationWarning, match="a drop has lost .* of its volume by diffusion"):
+        run.run(3)
+    assert radius(run, 0.6) < 0.99 * 0.25

@@ -116,7 +116,8 @@ def test_a_run_is_not_steady_while_only_its_velocity_changes():
 def test_a_case_file_gives_frames_columns_and_arrows(tmp_path, capsys):
     (tmp_path / "case.toml").write_text(CASE)
     assert main(["run", str(tmp_path / "case.toml"), "--out", str(tmp_path / "out")]) == 0
-    assert capsys.readouterr().err == ""
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "a drop has lost" in warning  # its radius is under three thicknesses
     first = meshio.read(tmp_path / "out" / "frames" / "frame-000000.vtu")
     along = np.tile([1, 0, 0], (len(first.points), 1))
     assert first.point_data["velocity"] == pytest.approx(along, abs=1e-4)

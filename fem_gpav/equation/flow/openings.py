@@ -19,6 +19,7 @@ class Openings:
 
     Attributes:
         patches: The outlets, and the walls whose velocity crosses them.
+        nodes: Their owned nodes, wall by wall.
         unnamed: The names of those of the latter that say nothing of φ.
     """
 
@@ -28,7 +29,7 @@ class Openings:
         self.patches = [*rim.outlets, *(Patch(momentum.space, name) for name in crossed)]
         conditions = ((name, walls[name].phi, walls[name].mu) for name in crossed)
         self.unnamed = [n for n, *held in conditions if held == [None] * 2 and not walls[n].outflow]
-        self._nodes = np.concatenate([np.arange(0), *(patch.nodes for patch in self.patches)])
+        self.nodes = np.concatenate([np.arange(0), *(patch.nodes for patch in self.patches)])
         self._walls = np.repeat(range(len(self.patches)), [len(p.nodes) for p in self.patches])
 
     def inflows(self, velocity: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +37,7 @@ class Openings:
 
         The discrete flows in and out differ a little. The outlets make that up.
         """
-        pieces, nodes = self._momentum.pieces, self._nodes
+        pieces, nodes = self._momentum.pieces, self.nodes
         volume, carried = self._entering(velocity, phi)
         outlets = self._walls < (len(self._momentum.rim.outlets) or len(self.patches))
         excess, leaving = pieces.sums(volume, np.abs(volume) * outlets, at=nodes, back=nodes)
@@ -47,7 +48,7 @@ class Openings:
 
     def check(self, time: float) -> None:
         """Refuse walls that push more into a piece with no outlet than they take out, or less."""
-        momentum, nodes = self._momentum, self._nodes
+        momentum, nodes = self._momentum, self.nodes
         if not self.patches:
             return
         velocity = np.zeros((momentum.dimension, momentum.space.nodes.size))

@@ -9,10 +9,12 @@ import math
 import numpy as np
 
 from fem_gpav.equation import Fields, State
+from fem_gpav.equation.exchange import account_of
 from fem_gpav.equation.flow.balance import Balance
 from fem_gpav.equation.flow.momentum import PRESSURE
 from fem_gpav.equation.terms.transport import Transport
 from fem_gpav.schemes.flow.scales import Scales
+from fem_gpav.schemes.flow.shrinkage import checked_drops
 from fem_gpav.schemes.flow.start import starting
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
@@ -50,6 +52,11 @@ class Flowing(Stepper):
         self._tighter = max((solver.tolerance or usual) / _OF_CHANGE, 1e-4)
         driven = equation.driven or momentum.gravity or momentum.rim.given
         self._unforced = self.scheme.relaxation and len(equation.loads) == 1 and not driven
+        self._transport = transport
+        passing = {account_of(patch.name) for patch in self._openings.patches}
+        # A mixture that separates, or that is fed otherwise than by the flow, is meant to diffuse.
+        drawn = np.ptp(equation.phases.span) > equation.phases.gap / 2
+        self._watching = bool(drawn or passing) and passing.issuperset(equation.accounts)
 
     @property
     def work(self) -> dict[str, int]:
@@ -60,6 +67,10 @@ class Flowing(Stepper):
         level = self._inner.attempt(step)
         if not math.isfinite(level.energy):
             return level
+        if self._watching:
+            level = level._replace(
+                books={**level.books, **checked_drops(self._transport, step.now)}
+            )
         phi, mu = level.fields.phi, self._true_potential(level.fields, step)
         known, earlier = (
             momentum.velocity(step.ahead(step.memory)),
