@@ -35,7 +35,7 @@ def experiment(cells: int, degree: int, folder: str) -> dict[str, Any]:
     # Regions are dearest to count while there are many, at the start.
     space = Discretization(domain, degree, "auto")
     early = fg.Simulation(domain, fg.Model(**PAPER), drops(), degree=degree, dt=1e-3)
-    pattern, phi = Pattern(space, 0.0), early.phi.x.array[: space.nodes.size].copy()
+    pattern, phi = Pattern(space), early.phi.x.array[: space.nodes.size].copy()
     return found | in_turns({"step": early.step, "regions": lambda: pattern.regions(phi)}, 20)
 
 

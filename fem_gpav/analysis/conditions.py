@@ -16,7 +16,7 @@ from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.adapted import Adapted
 from fem_gpav.space.given.sampling import Sampler
 
-_MIXED = 0.05  # of the gap: farther from both wells than this, a wall that wets draws a layer
+_MIXED = 0.05  # a wetted wall is refined where φ is this fraction of the gap from both wells
 _GIVEN = {"source": "source", "velocity": "velocity", "potential": "H", "mobility": "m"}
 
 
@@ -82,7 +82,7 @@ class VaryingCoefficient:
         """Return the values as [component, node], or None at a time for which it has none."""
         try:
             return self._sample(time)
-        except Exception:  # should the run get there, its own term says why
+        except Exception:  # the term itself reports the error, if the run reaches that time
             return None
 
     def hidden(self, time: float, values: np.ndarray, leaves: np.ndarray | slice) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,19 +9,21 @@ from fem_gpav.analysis import simplices
 from fem_gpav.analysis.centroid import drop_columns
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.analysis.probes import Probes
+from fem_gpav.model.scales.phases import Phases
 from fem_gpav.runtime import native
+from fem_gpav.space import Discretization
 
 _PHASES = ("positive", "negative")
 
 
 class Pattern:
-    """Measures the two phases, which meet where φ is halfway between the wells. Collective.
+    """Measures the two phases, which meet where φ, less its interface level, is 0. Collective.
 
     φ is taken as linear on small simplices between neighbouring nodes.
     """
 
-    def __init__(self, discretization: Any, middle: float):
-        self._nodes, self._middle = discretization.nodes, middle
+    def __init__(self, discretization: Discretization):
+        self._nodes = discretization.nodes
         self._symmetry = discretization.symmetry
         self._grid = grid = Grid(discretization, nodal=True)
         assert grid.nodes is not None
@@ -40,7 +41,7 @@ class Pattern:
 
     def interface(self, phi: np.ndarray) -> float:
         """Return the interface's area, its length, or in one dimension its number of points."""
-        cut = simplices.Cut(self._simplices, self._grid.values(phi) - self._middle)
+        cut = simplices.Cut(self._simplices, self._grid.values(phi))
         local = simplices.measures(cut.surface(self._grid.points), self._symmetry).sum()
         return self._nodes.comm.allreduce(float(local))
 
@@ -50,7 +51,7 @@ class Pattern:
         above, sizes = self._sizes(phi)
         count = int(kernels.alike(len(alike), self._edges, above, alike))
         labels = 2 * nodes.connect(alike[:count]).astype(np.int64) + ~above
-        runs = np.flatnonzero(np.diff(labels, prepend=-1))  # far fewer to sort than the nodes
+        runs = np.flatnonzero(np.diff(labels, prepend=-1))  # sort these, and not every node
         names, region = np.unique(labels[runs], return_inverse=True)
         pieces = nodes.comm.allgather((names, np.bincount(region, np.add.reduceat(sizes, runs))))
         names, region = np.unique(np.concatenate([one[0] for one in pieces]), return_inverse=True)
@@ -64,7 +65,7 @@ class Pattern:
 
     def _sizes(self, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return whether each local node is positive, and its share of its own phase."""
-        values = self._nodes.with_ghosts(phi) - self._middle
+        values = self._nodes.with_ghosts(phi)
         above, sizes, corners = values > 0, self._shares.copy(), self._corners
         self._kernels.share_out(*corners.shape, corners, self._measures, values, above, sizes)
         return above, sizes
@@ -78,26 +79,30 @@ class Diagnostics:
     """
 
     def __init__(
-        self, space: Any, scales: Mapping[str, Any], names: Sequence[str], probes: Sequence[Any]
+        self,
+        space: Discretization,
+        scales: Mapping[str, Phases],
+        names: Sequence[str],
+        probes: Sequence[Sequence[float]],
     ):
         self._discretization, self._names = space, names
         self._probes = Probes(self._discretization, probes) if probes else None
-        self._endings = {name: f"_{name}" * (list(scales) != ["phi"]) for name in scales}
+        self._suffixes = {name: f"_{name}" * (list(scales) != ["phi"]) for name in scales}
         parting = [name for name, phases in scales.items() if phases.separate] or list(scales)
         self._levels = {name: scales[name].middle for name in parting if set(names) - {"h2"}}
-        self._pattern = Pattern(space, 0.0) if self._levels else None
+        self._pattern = Pattern(space) if self._levels else None
         self._regions: dict[str, np.ndarray] = {}
 
     def measure(self, arrays: Mapping[str, np.ndarray]) -> dict[str, float]:
         """Return the further columns for a state's nodal arrays."""
         row: dict[str, float] = {}
-        for name, ending in self._endings.items():
+        for name, suffix in self._suffixes.items():
             if self._pattern and name in self._levels:
                 row |= self._phases(
-                    self._pattern, arrays[name] - self._levels[name], ending, arrays
+                    self._pattern, arrays[name] - self._levels[name], suffix, arrays
                 )
             if "h2" in self._names:
-                row[f"h2{ending}"] = self._h2(arrays[name])
+                row[f"h2{suffix}"] = self._h2(arrays[name])
         if self._probes:
             row.update(self._probes.measure(arrays))
         return row
@@ -114,12 +119,12 @@ class Diagnostics:
         return "".join(["phase,size\n", *lines]).encode()
 
     def _phases(
-        self, pattern: Pattern, signed: np.ndarray, ending: str, arrays: Mapping[str, np.ndarray]
+        self, pattern: Pattern, signed: np.ndarray, suffix: str, arrays: Mapping[str, np.ndarray]
     ) -> dict[str, float]:
         row: dict[str, float] = {}
         if "regions" in self._names:
             for phase, sizes in zip(_PHASES, pattern.regions(signed), strict=True):
-                self._regions[phase + ending] = sizes
+                self._regions[phase + suffix] = sizes
                 row[f"regions_{phase}"] = len(sizes)
                 row[f"mean_size_{phase}"] = sizes.mean() if len(sizes) else 0.0
                 row[f"max_size_{phase}"] = sizes.max(initial=0.0)
@@ -132,7 +137,7 @@ class Diagnostics:
         if "drop" in self._names:
             drop = pattern.positive(signed), pattern.interface(signed)
             row.update(drop_columns(self._discretization, *drop, arrays))
-        return {name + ending: value for name, value in row.items()}
+        return {name + suffix: value for name, value in row.items()}
 
     def _h2(self, phi: np.ndarray) -> float:
         space = self._discretization

@@ -1,7 +1,6 @@
 """The drops of a snapshot: their sizes, and the angle at which one meets a wall."""
 
 import warnings
-from typing import Any
 
 import basix
 import numpy as np
@@ -15,8 +14,8 @@ from fem_gpav.analysis.wall_facets import halved_near
 from fem_gpav.runtime.errors import InputError, SimulationWarning, suggestion
 
 _FOOT = 0.2  # the share of a drop's height that is left out of the fit, since the wall bends it
-_OUT_OF_ROUND = 0.015  # of its width
-_UNEVEN = 10.0  # degrees
+_OUT_OF_ROUND = 0.015  # the largest r.m.s. misfit of the sphere, over the drop's width
+_UNEVEN = 10.0  # the largest standard deviation of the angle along the contact line, in degrees
 
 
 class Components:
@@ -77,7 +76,8 @@ def contact_angle(snapshot: Snapshot, boundary: str | int, near: np.ndarray | No
     facets, normals = _wall(snapshot, boundary, surfaces)
     centres = facets.mean(axis=1)
     sizes = np.linalg.norm(facets - centres[:, None], axis=2).max(axis=1)
-    tree, drops = KDTree(centres), []
+    tree = KDTree(centres)
+    drops = []
     for surface in surfaces:
         distances, nearest = tree.query(surface)
         heights = np.abs(((surface - centres[nearest]) * normals[nearest]).sum(axis=1))
@@ -167,7 +167,7 @@ def _wall(
         within.append(mesh["points"][mesh["cells"][cell]].mean(axis=1))
     corners = np.concatenate(facets)
     edges = corners[:, 1:] - corners[:, :1]
-    normals: Any = (
+    normals: np.ndarray = (
         edges[:, 0, ::-1] * [1, -1] if len(sides[0]) == 2 else np.cross(*edges.swapaxes(0, 1)[:2])
     )
     normals *= np.sign(((np.vstack(within) - corners[:, 0]) * normals).sum(axis=1, keepdims=True))

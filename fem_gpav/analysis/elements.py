@@ -6,19 +6,19 @@ Only Basix is needed, so this works with no MPI and no compiler.
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import basix
 import numpy as np
 
-from fem_gpav.analysis.lattice import Lattice
+from fem_gpav.analysis.lattice import BasixElement, Lattice
 from fem_gpav.analysis.overlaps import points_in_boxes
 
 _HIGHEST_DEGREE = 10
-_OFF_A_SURFACE = 0.1  # of a cell's size: a point of a curved surface misses the cells by a little
+_OFF_A_SURFACE = 0.1  # how far from a surface mesh a point may lie, in cell sizes
 _BULGE = 0.15  # of a curved cell's size: how far it may reach beyond its nodes
 _ITERATIONS = 20
-_NUMBERS = 1 << 19  # held at once
+_NUMBERS = 1 << 19  # the most in one temporary array
 
 
 class Locations(NamedTuple):
@@ -107,7 +107,7 @@ class Elements:
         return np.bincount(self.nodes.ravel(), shares.ravel(), len(self.points))
 
     @cached_property
-    def _map(self) -> Any:
+    def _map(self) -> "BasixElement | None":
         """The element of least degree that gives the cells' shapes, or None if they are affine."""
         if self._simplex and self._order == 1:
             return None
@@ -123,7 +123,7 @@ class Elements:
                 return shape
         return self._element
 
-    def _relative(self, cells: Any, count: int) -> np.ndarray:
+    def _relative(self, cells: np.ndarray | slice, count: int) -> np.ndarray:
         """Return the first nodes of cells, from their first corner, as [axis, node, cell]."""
         x = self._x.take(self.nodes[cells, :count].T, axis=1)
         return x - x[:, :1]
@@ -168,9 +168,10 @@ class Elements:
 
     def _newton(self, x: np.ndarray, targets: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Move `places` onto the targets without leaving their cells, and return the misses."""
+        shape = self._map or self._linear
         misses, active = np.empty(places.shape[1]), np.arange(places.shape[1])
         for _ in range(_ITERATIONS):
-            table = self._map.tabulate(1, np.ascontiguousarray(places[:, active].T))[..., 0]
+            table = shape.tabulate(1, np.ascontiguousarray(places[:, active].T))[..., 0]
             mapped = np.einsum("dcn,gnc->gdc", table, x[:, :, active])
             residual = targets[:, active] - mapped[:, 0]
             misses[active] = np.linalg.norm(residual, axis=0)
@@ -178,7 +179,7 @@ class Elements:
             moved = self._clipped(places[:, active] + step)
             change = np.abs(moved - places[:, active]).max(axis=0)
             places[:, active] = moved
-            # A place that is held at its cell's side belongs to another cell, or to none.
+            # Stop for a point that has converged, or that clipping holds at its cell's side.
             active = active[change > 1e-13 + 1e-4 * np.abs(step).max(axis=0)]
             if not len(active):
                 break

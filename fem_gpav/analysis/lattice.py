@@ -1,10 +1,12 @@
 """The nodes of a Lagrange element as a lattice of integers, and the small cells between them."""
 
 import itertools
-from typing import Any
+from typing import TypeAlias
 
 import basix
 import numpy as np
+
+BasixElement: TypeAlias = "basix.finite_element.FiniteElement"
 
 # The corners of a unit cell in VTK's order, which every array of small cells follows.
 _CORNERS = {
@@ -25,12 +27,12 @@ class Lattice:
 
     Attributes:
         element: The Basix element with equally spaced nodes.
-        weights: For each node, whole numbers in proportion to its share of each of the cell's
-            corners. They name the node whatever the order of the corners.
+        weights: For each node, its barycentric weights on the cell's corners, scaled to whole
+            numbers. They identify the node whatever the order of the corners.
         cells: The nodes of each small linear cell, all oriented like the whole.
     """
 
-    def __init__(self, cell_type: Any, degree: int):
+    def __init__(self, cell_type: basix.CellType, degree: int):
         self.element = basix.create_element(
             basix.ElementFamily.P, cell_type, degree, basix.LagrangeVariant.equispaced
         )
@@ -55,7 +57,7 @@ class Lattice:
         return _MIRRORED[self.name]
 
 
-def basis(element: Any, points: np.ndarray) -> np.ndarray:
+def basis(element: BasixElement, points: np.ndarray) -> np.ndarray:
     """Return an element's basis functions at reference points, with exact zeros and ones."""
     table = element.tabulate(0, points)[0, :, :, 0]
     return np.where(np.abs(table - np.rint(table)) < 1e-13, np.rint(table), table)

@@ -1,23 +1,23 @@
 """The fields at given points."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import basix
 import numpy as np
 
-from fem_gpav.analysis.lattice import Lattice
+from fem_gpav.analysis.lattice import BasixElement, Lattice
 from fem_gpav.runtime.compat.mesh import equispaced_geometry, geometry_degree
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space import Discretization
 
-_REACH = 0.1  # of a cell's size: a point of a curved wall or surface misses the cells by a little
+_REACH = 0.1  # how far outside a cell a probe may lie, as on a curved wall, in cell sizes
 _ITERATIONS = 12
 
 
 class Probes:
     """Evaluates fields at points, each on the one rank whose cell is nearest. Collective."""
 
-    def __init__(self, discretization: Any, points: Sequence[Sequence[float]]):
+    def __init__(self, discretization: Discretization, points: Sequence[Sequence[float]]):
         self._nodes = discretization.nodes
         mesh, element = discretization.space.mesh, discretization.space.element.basix_element
         shape = Lattice(element.cell_type, geometry_degree(mesh)).element
@@ -62,7 +62,9 @@ class Probes:
         }
 
 
-def _nearest(shape: Any, cells: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest(
+    shape: BasixElement, cells: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return where in each reference cell `target` lies, or nearly, and by how far it is missed."""
     corners = np.asarray(basix.geometry(shape.cell_type))
     is_simplex = len(corners) == corners.shape[1] + 1

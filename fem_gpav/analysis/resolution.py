@@ -13,12 +13,12 @@ from fem_gpav.space.adapted import Adapted
 from fem_gpav.space.discretization import MAX_DEGREE
 from fem_gpav.space.given.adaptive_quadrature import FineRule
 
-# By degree: the spacing, in thicknesses, past which a drop's lifetime is some 5 % off.
+# For each degree, the node spacing in thicknesses at which a drop's lifetime is 5 % wrong.
 # benchmarks/resolution.py measures them.
 _NODAL = {1: 1.15, 2: 0.72, 3: 0.78, 4: 0.85, 6: 0.92, 8: 1.05}
 _GAUSS = {1: 1.3, 2: 0.95, 3: 0.97, 4: 1.05}
 _ADVISED = 0.8  # of that limit
-_SAMPLE = 2000  # cells
+_SAMPLE = 2000  # the most cells whose spacing is measured
 
 
 class Resolution(NamedTuple):
@@ -64,7 +64,8 @@ def judged_spacing(space: Discretization, phases: Phases, phi: np.ndarray) -> Re
     """
     if not phases.separate:
         return None
-    nodes, (low, high) = space.nodes, space.nodes.span(phi)
+    nodes = space.nodes
+    low, high = space.nodes.span(phi)
     local, bend = nodes.with_ghosts(phi), derivative(derivative(phases.potential, "phi"), "phi")
     formed = high - low > phases.gap / 2 and low < phases.middle < high
     marked = (local > phases.middle if formed else bend(phi=local) < 0)[nodes.cells]

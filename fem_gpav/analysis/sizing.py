@@ -1,9 +1,9 @@
 """How large each cell may be for a state: the policy of a mesh that follows the interfaces.
 
-A cell's size is the length of its longest edge. It must be the finest where the mixture is
-unstable, and at walls that are at work. Elsewhere each field, the flow and whatever else varies in
-space may depart from a linear function within the cell about as far as an interface's tail does,
-some two thicknesses out, within one of the finest. In larger cells they may depart less.
+A cell's size is the length of its longest edge. Cells have the finest size inside the spinodal, and
+at open or wetted walls. Elsewhere the error indicator is how far each field, the velocity and each
+varying coefficient depart from a linear function within the cell. The bound is what an interface's
+tail, two thicknesses out, shows in a finest cell, and it is stricter for larger cells.
 """
 
 import math
@@ -15,18 +15,18 @@ from fem_gpav.analysis.conditions import VaryingCoefficient, WallLeaves, varying
 from fem_gpav.equation import Equation, Fields
 from fem_gpav.space.adapted import Adapted
 
-_BEND = 0.06  # η² |u″| over a field's range, from which on cells have the finest size
-_STRICTER = 4  # how many times less the largest cells may depart
-_SLACK = 1.5  # how many times too large a cell may become before the mesh changes
-_AIM = 1.3  # and may be after that, since the grading makes most of them smaller
-GRADE = 1.5  # by how much sizes grow with the distance from smaller cells
-SHRUNK = 0.6  # the share of the cells that a mesh must come down to, for a change to pay
-_HORIZON = 60  # steps for which an interface should find room, at its present pace
-_MOST_ROOM = 8.0  # thicknesses
-_LEAP = 4  # times that a cell is made smaller at once, since a coarse one tells little
-_ACROSS = 100, 20  # thicknesses that the domain counts as at least, with one phase and with more
-_HIDDEN = 0.5  # the share of a formula's size that may lie between a cell's nodes
-_CREEP = 0.01  # thicknesses in a step: the least speed by which a flow's errors count
+_BEND = 0.06  # the curvature η² |u″|, over a field's range, that calls for the finest size
+_STRICTER = 4  # the bound on the indicator is this many times lower in the largest cells
+_SLACK = 1.5  # the mesh changes when a cell is this many times its wanted size
+_AIM = 1.3  # new cells may be this many times their wanted size, since grading shrinks most
+GRADE = 1.5  # the largest gradient of the size field
+SHRUNK = 0.6  # the mesh is coarsened only if that leaves at most this fraction of its cells
+_HORIZON = 60  # the fine band covers an interface's motion over this many steps
+_MOST_ROOM = 8.0  # but reaches at most this many thicknesses
+_LEAP = 4  # the most by which a cell shrinks in one pass, since a coarse indicator is unreliable
+_ACROSS = 100, 20  # the least size of the domain in thicknesses, with one phase and with more
+_HIDDEN = 0.5  # how far a formula may overshoot its nodal values, relative to its magnitude
+_CREEP = 0.01  # the floor on the velocity's scale, in thicknesses per step
 
 Leaves = np.ndarray | slice
 Scaled = tuple[np.ndarray, float]  # a nodal array, and its unit
@@ -34,7 +34,7 @@ _ALL = slice(None)
 
 
 class SizeField:
-    """Judges the cells of one space. Its constructor and methods are collective.
+    """The wanted size of each cell of one space. Its constructor and methods are collective.
 
     Args:
         spacing: The distance between nodes in the finest cells, in thicknesses.
@@ -55,14 +55,12 @@ class SizeField:
         self._allowed = _BEND / 8 * (self.finest / self.thickness) ** 2
         points = geometry.element.points
         self._linear = np.column_stack([1 - points.sum(axis=1), points])[geometry.tdim + 1 :].copy()
-        self._walls, given = (
-            WallLeaves(equation, self.space),
-            list(varying_coefficients(equation, self.space)),
-        )
+        self._walls = WallLeaves(equation, self.space)
+        given = list(varying_coefficients(equation, self.space))
         self._timed = [one for one in given if one.timed]
         self._steady = self._for_given([one for one in given if not one.timed], [0.0], _ALL)
 
-        # Every step is judged, so all that can be is worked out for that beforehand.
+        # `outgrown` runs after every step, so what it needs of the mesh is computed once.
         self._coarse = coarse = np.flatnonzero(forest.sizes > self.finest * (1 + 1e-9))
         self._coarse_cells = cells = self.space.leaves[coarse]
         self._coarse_nodes = self.space.nodes.summed(cells, np.ones(cells.shape)) > 0
@@ -109,7 +107,7 @@ class SizeField:
     def _watched(self, state: Fields, earlier: Fields) -> Iterator[Scaled]:
         """Yield each nodal array that the mesh follows, with the range that counts for it."""
         nodes, scales = self.space.nodes, self.equation.scales
-        share = 1e-7  # a small disturbance matters, for as long as there is no larger one
+        share = 1e-7  # the largest range of any field, over its gap, so that ripples are resolved
         for name, phases in scales.items():
             ranges = np.ptp(nodes.span(state.arrays[name])), 1e-3 * np.ptp(phases.span)
             share = max(share, max(ranges) / phases.gap)

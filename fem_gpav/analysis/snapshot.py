@@ -30,12 +30,12 @@ class Snapshot:
     """The fields at one time. Its methods are collective if the pieces are on several ranks.
 
     Attributes:
-        pieces: This process's cells, each lot with the fields at its points.
+        pieces: This process's cells, each piece with the fields at its points.
         level: The value of the first field at which the phases meet.
         meshes: Returns this process's meshes as a checkpoint holds them, or [] if they are lost.
         phases: The values of several fields in each of their phases.
-        share: Returns a list of what each process gave it.
-        symmetry: The run's. `measure` and `mean` are those of the mesh all the same.
+        share: An allgather over the processes that hold pieces.
+        symmetry: The run's symmetry, which `measure` and `mean` ignore.
         adapted: Whether the mesh follows the interfaces, so that `meshes` may be of a later time.
     """
 
@@ -81,7 +81,7 @@ class Snapshot:
 
     @cached_property
     def detail(self) -> float:
-        """That distance, or on an adapted mesh the one at the interfaces."""
+        """The distance between nodes at the interfaces, which is `spacing` on a fixed mesh."""
         if not self.adapted:
             return self.spacing
         corners = [c.points[c.small[:: len(c.small) // 2000 + 1]] for c, _ in self.pieces]
@@ -120,7 +120,8 @@ class Snapshot:
         if len(set(self._joined([zlib.crc32(targets.data)]))) > 1:
             raise InputError("The ranks ask for different points. Give each rank the same ones.")
         values = np.full((targets.shape[1], *self.pieces[0][1][name].shape[1:]), np.nan)
-        mine, least = [], np.full(len(values), np.inf)
+        mine = []
+        least = np.full(len(values), np.inf)
         for cells, fields in self.pieces if len(values) else ():
             places = cells.locate(targets)
             mine.append((places.point, places.miss, cells.evaluate(fields[name], places)))

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterator
-from typing import Any, get_args, get_origin
+from typing import get_args, get_origin
 
 from fem_gpav.case.schema import Case, Table
 from fem_gpav.case.several import JointCase
@@ -42,7 +42,7 @@ def advice(unknown: Key) -> str:
     return suggestion(word, beside)
 
 
-def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+def _tables_in(annotation: object) -> Iterator[type[Table]]:
     if isinstance(annotation, type) and issubclass(annotation, Table):
         yield annotation
     for argument in get_args(annotation):

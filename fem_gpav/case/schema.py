@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WrapValidator,
     create_model,
     field_validator,
@@ -46,6 +47,7 @@ from fem_gpav.storage.folder import MAX_FRAMES
 
 DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 MAX_DROPS = 100_000
+Handler = ValidatorFunctionWrapHandler
 
 
 class Table(BaseModel):
@@ -134,7 +136,7 @@ class Mesh(Table):
 
     @field_validator("adapt", mode="wrap")
     @classmethod
-    def _by_its_form(cls, value: object, _: Any, info: ValidationInfo) -> object:
+    def _by_its_form(cls, value: object, _: Handler, info: ValidationInfo) -> object:
         if isinstance(value, dict):
             return Adapt.model_validate(value, context=info.context)
         return switch(value)
@@ -174,7 +176,7 @@ class TabulatedPotential(Table):
     scale: Positive | None = None
 
 
-def _potential(value: object, as_formula: Any, info: ValidationInfo) -> object:
+def _potential(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     """Report only the faults of the form that was meant."""
     if not isinstance(value, dict):
         return as_formula(value)
@@ -183,7 +185,7 @@ def _potential(value: object, as_formula: Any, info: ValidationInfo) -> object:
     return form.model_validate(value, context=info.context)
 
 
-def _mobility(value: object, as_formula: Any, info: ValidationInfo) -> object:
+def _mobility(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     if not (isinstance(value, list) and value and all(isinstance(row, list) for row in value)):
         return as_formula(value)
     return [[number(entry, info) for entry in row] for row in value]
@@ -236,7 +238,7 @@ class Boundary(Table):
 
     @field_validator("velocity", mode="wrap")
     @classmethod
-    def _slip_or_vector(cls, value: object, as_vector: Any) -> object:
+    def _slip_or_vector(cls, value: object, as_vector: Handler) -> object:
         return value if isinstance(value, str) else as_vector(value)
 
     @field_validator("contact_angle")

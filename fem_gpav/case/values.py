@@ -78,7 +78,7 @@ def _text(value: object) -> str:
     return value.strip()
 
 
-def _formula(names: Callable[[Any], Sequence[str]]) -> BeforeValidator:
+def _formula(names: Callable[..., Sequence[str]]) -> BeforeValidator:
     def check(value: object, info: ValidationInfo) -> float | str:
         variables = names(info.context)
         if isinstance(value, str) and parse(value, variables, info.context).variables:
@@ -113,9 +113,9 @@ NonNegative = Annotated[Number, AfterValidator(_non_negative)]
 Whole = Annotated[int, _whole(0)]
 Count = Annotated[int, _whole(1)]
 Switch = Annotated[bool, BeforeValidator(switch)]
-SwitchOrNumber = Annotated[Any, BeforeValidator(_switch_or_number)]
+SwitchOrNumber = Annotated[bool | float, BeforeValidator(_switch_or_number)]
 Text = Annotated[str, BeforeValidator(_text)]
-Option = Annotated[Any, BeforeValidator(_option)]
+Option = Annotated[object, BeforeValidator(_option)]
 
 # A number, or the text of an expression that is known to parse.
 OfPhi = Annotated[float | str, _formula(formulas.potential_variables)]

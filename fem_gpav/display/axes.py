@@ -1,17 +1,20 @@
 """Matplotlib axes, and faces in space drawn on them. Matplotlib loads only when one is needed."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem_gpav.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Rightwards, upwards and towards the viewer, who looks from above with y up.
 _VIEW = np.array([[0.848, 0.0, -0.53], [-0.216, 0.914, -0.345], [0.484, 0.407, 0.775]])
 _SYMBOLS = {"phi": "φ", "mu": "μ"}
 
 
-def axes_or_new(ax: Any) -> Any:
+def axes_or_new(ax: "Axes | None") -> "Axes":
     """Return `ax`, or if that is None, the axes of a new pyplot figure."""
     if ax is None:
         from matplotlib import pyplot
@@ -27,7 +30,7 @@ def symbol(field: str) -> str:
     return _SYMBOLS.get(field, field)
 
 
-def draw_faces(ax: Any, corners: np.ndarray, colours: np.ndarray, **style: Any) -> None:
+def draw_faces(ax: "Axes", corners: np.ndarray, colours: np.ndarray, **style: Any) -> None:
     """Draw lines or polygons, [face, corner, axis], in RGBA colours. Space is seen obliquely."""
     from matplotlib.collections import PolyCollection
 

@@ -4,10 +4,13 @@ import base64
 import io
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def card(title: str, facts: Mapping[str, object], draw: Callable[[Any], object] | None) -> str:
+def card(title: str, facts: Mapping[str, object], draw: Callable[["Axes"], object] | None) -> str:
     """Return HTML. `draw` takes Matplotlib axes."""
     left = 'style="text-align:left"'
     rows = "".join(
@@ -31,7 +34,7 @@ def worded(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else "none" if value is None else str(value)
 
 
-def _png(draw: Callable[[Any], object]) -> str:
+def _png(draw: Callable[["Axes"], object]) -> str:
     from matplotlib.figure import Figure  # not pyplot's, which a notebook would show again
 
     figure, stream = Figure((4.6, 3.5), layout="constrained"), io.BytesIO()

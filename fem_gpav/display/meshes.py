@@ -1,19 +1,22 @@
 """A mesh and its named boundaries, on Matplotlib axes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import basix
 import numpy as np
 
 from fem_gpav.display.axes import axes_or_new, draw_faces
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _GREY = (0.88, 0.88, 0.88, 1.0)
 _MOST_OUTLINED = 20_000  # faces, beyond which their edges would hide them
 _MOST_NAMED = 10
 
 
-def plot_mesh(parts: Sequence[Mapping[str, np.ndarray]], ax: Any) -> Any:
+def plot_mesh(parts: Sequence[Mapping[str, np.ndarray]], ax: "Axes | None") -> "Axes":
     """Draw the cells, or a solid's outside, with each named boundary in a colour of its own.
 
     Args:

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 
-from fem_gpav.mesh.groups import Groups, from_tags
+from fem_gpav.mesh.groups import Groups, Selection, Selections, from_tags
 from fem_gpav.runtime.compat import mesh as compat
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together
 
-# The group number that marks walls as steps which stand for a smooth surface. Checkpoints keep it.
+# The group number of a scan's voxel walls, whose area is corrected for wetting. It is stored.
 STEPPED = -(2**30)
 
 
@@ -29,7 +29,7 @@ class Boundaries(Groups):
 
     def __init__(
         self,
-        mesh: Any,
+        mesh: Mesh,
         pairs: dict[str, np.ndarray],
         numbers: dict[int, str],
         absent: dict[str, str],
@@ -47,7 +47,7 @@ class Boundaries(Groups):
         return {number: name for number, name in self.numbers.items() if number != STEPPED}
 
 
-def from_user(mesh: Any, boundaries: Any) -> Boundaries:
+def from_user(mesh: Mesh, boundaries: Selections) -> Boundaries:
     """Return the groups that facet tags, or a mapping to facets or markers, describe."""
     if boundaries is None:
         return Boundaries(mesh, {}, {}, {})
@@ -74,7 +74,7 @@ def from_user(mesh: Any, boundaries: Any) -> Boundaries:
     return Boundaries(mesh, groups, numbers, absent)
 
 
-def _selected(mesh: Any, name: str, selection: Any) -> np.ndarray:
+def _selected(mesh: Mesh, name: str, selection: Selection) -> np.ndarray:
     """Return the local facets that an array lists or a marker function picks."""
     if callable(selection):
         return compat.marked_facets(mesh, selection)
@@ -89,7 +89,7 @@ def _selected(mesh: Any, name: str, selection: Any) -> np.ndarray:
     return facets
 
 
-def _exterior(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
+def _exterior(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the outer facets of this rank's cells, and each one's (cell, facet) pair."""
     dimension = mesh.topology.dim
     table = compat.cell_entities(mesh, dimension - 1)[: compat.owned_cells(mesh)]
@@ -98,7 +98,7 @@ def _exterior(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
     return table[pairs[:, 0], pairs[:, 1]], pairs
 
 
-def _free_ends(mesh: Any, cell_vertices: np.ndarray) -> np.ndarray:
+def _free_ends(mesh: Mesh, cell_vertices: np.ndarray) -> np.ndarray:
     """Return the vertices of a 1D mesh that only one cell touches, on any rank.
 
     DOLFINx's own answer includes the cuts between ranks, unless the mesh has ghost cells.

@@ -1,8 +1,10 @@
 """A DOLFINx mesh with named boundaries and regions."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from dolfinx.fem import Function
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from fem_gpav.display.cards import card
@@ -10,15 +12,19 @@ from fem_gpav.display.meshes import plot_mesh
 from fem_gpav.mesh import reference
 from fem_gpav.mesh.boundaries import Boundaries, from_user
 from fem_gpav.mesh.fields import FileFields
+from fem_gpav.mesh.groups import Selections
 from fem_gpav.mesh.regions import Regions, regions_from_user
 from fem_gpav.runtime.compat import mesh as compat
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 from fem_gpav.runtime.errors import InputError
 
 
 class DomainParts(NamedTuple):
     """The parts of a domain that are known to be sound, which `Domain` takes in place of a mesh."""
 
-    mesh: Any
+    mesh: Mesh
     boundaries: Boundaries
     fields: FileFields
     periodic: bool
@@ -46,16 +52,18 @@ class Domain:
         >>> Domain(mesh, {"floor": lambda x: np.isclose(x[1], 0)})
     """
 
-    def __init__(self, mesh: Any, boundaries: Any = None, regions: Any = None) -> None:
+    def __init__(
+        self, mesh: "Mesh | DomainParts", boundaries: Selections = None, regions: Selections = None
+    ) -> None:
         if not isinstance(mesh, DomainParts):
             _check(mesh)
             walls, parts = from_user(mesh, boundaries), regions_from_user(mesh, regions)
             mesh = DomainParts(mesh, walls, FileFields(mesh, None), _is_wrapped(mesh), (), parts)
-        self._mesh, self._boundaries, self._fields = mesh.mesh, mesh.boundaries, mesh.fields
-        self._periodic, self._repairs, self._regions = mesh.periodic, mesh.repairs, mesh.regions
+        self._mesh = mesh.mesh
+        self._parts = mesh
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> Mesh:
         """The `dolfinx.mesh.Mesh`."""
         return self._mesh
 
@@ -65,22 +73,22 @@ class Domain:
 
         Groups may overlap. Looking one up is collective.
         """
-        return self._boundaries
+        return self._parts.boundaries
 
     @property
     def regions(self) -> Regions:
         """The sorted cells of each group of cells that this rank owns. Groups may overlap."""
-        return self._regions
+        return self._parts.regions
 
     @property
     def periodic(self) -> bool:
         """Whether opposite sides of the mesh are joined."""
-        return self._periodic
+        return self._parts.periodic
 
     @property
     def repairs(self) -> tuple[str, ...]:
         """A sentence for each change made to what the mesh file held."""
-        return self._repairs
+        return self._parts.repairs
 
     def facets(self, boundary: str | int) -> np.ndarray:
         """Return the sorted local facets of a boundary group. Collective.
@@ -91,7 +99,7 @@ class Domain:
         Raises:
             InputError: If there is no such group.
         """
-        return self._boundaries[self._boundaries.find(boundary)]
+        return self._parts.boundaries[self._parts.boundaries.find(boundary)]
 
     def cells(self, region: str | int) -> np.ndarray:
         """Return the sorted cells of a region that this rank owns.
@@ -102,9 +110,9 @@ class Domain:
         Raises:
             InputError: If there is no such group.
         """
-        return self._regions[self._regions.find(region)]
+        return self._parts.regions[self._parts.regions.find(region)]
 
-    def field(self, name: str) -> Any:
+    def field(self, name: str) -> Function:
         """Return a scalar field of the mesh file as a `dolfinx.fem.Function`. Collective.
 
         A point field is continuous, of the geometry's degree. A cell field is constant in each
@@ -113,9 +121,9 @@ class Domain:
         Raises:
             InputError: If the file has no such field.
         """
-        return self._fields.function(name)
+        return self._parts.fields.function(name)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cells and named boundaries on Matplotlib axes, and return them. Collective."""
         from fem_gpav.mesh.storage import to_arrays  # which imports this module
 
@@ -127,9 +135,12 @@ class Domain:
         facts = {
             "cell": compat.cell_name(self._mesh),
             "cells": count,
-            "periodic": "yes" if self._periodic else "no",
+            "periodic": "yes" if self._parts.periodic else "no",
         }
-        facts |= {"boundaries": list(self._boundaries), "repairs": " ".join(self._repairs) or None}
+        facts |= {
+            "boundaries": list(self._parts.boundaries),
+            "repairs": " ".join(self._parts.repairs) or None,
+        }
         quick = self._mesh.comm.size == 1 and count <= 300_000
         return card("Domain", facts, self.plot if quick else None)
 
@@ -137,10 +148,10 @@ class Domain:
         topology = self._mesh.topology
         count = topology.index_map(topology.dim).size_global
         kind = compat.cell_name(self._mesh)
-        return f"<Domain of {count} {kind} cells, boundaries {list(self._boundaries)}>"
+        return f"<Domain of {count} {kind} cells, boundaries {list(self._parts.boundaries)}>"
 
 
-def _check(mesh: Any) -> None:
+def _check(mesh: Mesh) -> None:
     if not compat.is_mesh(mesh):
         raise InputError(
             f"A domain needs a DOLFINx mesh, not {type(mesh).__name__}. For a file, use read_mesh."
@@ -162,7 +173,7 @@ def _check(mesh: Any) -> None:
         )
 
 
-def _is_wrapped(mesh: Any) -> bool:
+def _is_wrapped(mesh: Mesh) -> bool:
     """Return whether some vertex is at different places for different cells."""
     vertices = compat.cell_entities(mesh, 0)
     corners = compat.cell_nodes(mesh)[:, : vertices.shape[1]]

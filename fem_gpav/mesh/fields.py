@@ -1,8 +1,8 @@
 """The scalar fields of a mesh file, kept as arrays until one is asked for."""
 
-from typing import Any
-
 import numpy as np
+from dolfinx.fem import Function
+from dolfinx.mesh import Mesh
 
 from fem_gpav.mesh import reference
 from fem_gpav.mesh.data import MeshData
@@ -13,11 +13,11 @@ from fem_gpav.runtime.errors import InputError, suggestion
 class FileFields:
     """The point and cell fields of `data`, which has this rank's cells in the mesh's order."""
 
-    def __init__(self, mesh: Any, data: MeshData | None) -> None:
+    def __init__(self, mesh: Mesh, data: MeshData | None) -> None:
         self._mesh = mesh
         self._data = data if data and (data.point_fields or data.cell_fields) else None
 
-    def function(self, name: str) -> Any:
+    def function(self, name: str) -> Function:
         """Return a field as a DOLFINx function. Collective."""
         mesh, data = self._mesh, self._data
         if data is None:

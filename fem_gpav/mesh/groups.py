@@ -1,12 +1,17 @@
 """What boundaries and regions have in common: names, numbers, and DOLFINx's tags."""
 
 import unicodedata
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
+import dolfinx
 import numpy as np
 
 from fem_gpav.runtime.errors import InputError, suggestion
+
+# The local numbers of some cells or facets, or a marker function.
+Selection = np.ndarray | Sequence[int] | Callable[[np.ndarray], np.ndarray]
+Selections: TypeAlias = "dolfinx.mesh.MeshTags | Mapping[str | int, Selection] | None"
 
 
 class Groups(Mapping[str, np.ndarray]):
@@ -77,7 +82,11 @@ class Groups(Mapping[str, np.ndarray]):
 
 
 def from_tags(
-    mesh: Any, tags: Any, argument: str, entities: str, dimension: int
+    mesh: dolfinx.mesh.Mesh,
+    tags: "dolfinx.mesh.MeshTags",
+    argument: str,
+    entities: str,
+    dimension: int,
 ) -> dict[int, np.ndarray]:
     """Return the local entities of each value that `MeshTags` have on any rank. Collective."""
     if not all(hasattr(tags, part) for part in ("dim", "indices", "values")):

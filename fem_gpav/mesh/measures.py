@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from fem_gpav.mesh import reference
@@ -65,7 +66,7 @@ def volume_elements(
             yield np.sum(np.cross(a, others[0]) * others[1], axis=-1, keepdims=True)
 
 
-def _joined_nodes(mesh: Any) -> int:
+def _joined_nodes(mesh: Mesh) -> int:
     """Return the number of nodes, with those on the two sides of a seam counted once."""
     total = 0
     inside = reference.nodes_inside(compat.cell_name(mesh), compat.geometry_degree(mesh))
@@ -100,7 +101,7 @@ def _boundary_measure(
 ) -> float:
     if cell == "interval":
         return float(len(pairs))
-    shape = {"tetrahedron": "triangle", "hexahedron": "quadrilateral"}.get(cell, "interval")
+    shape = reference.FACET_SHAPES.get(cell, "interval")
     on_facet, weights = _rule(shape, degree)
     total = 0.0
     for facet, corners in enumerate(reference.corners(cell)[reference.facets(cell)]):

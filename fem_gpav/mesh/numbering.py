@@ -89,7 +89,7 @@ def close_pairs(points: np.ndarray, distance: float) -> np.ndarray:
 
 
 def along_curve(points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Return the order of `points[nodes]` along a Z-shaped curve, which keeps neighbours close."""
+    """Return the order of `points[nodes]` along a Morton (Z-order) curve."""
     used = np.zeros(len(points), bool)
     used[nodes] = True
     axes = [x[used] for x in points.T]
@@ -101,10 +101,10 @@ def along_curve(points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
 
 def curve_keys(axes: list[np.ndarray], size: float) -> np.ndarray:
-    """Return how far along that curve points are, whose coordinates run from 0 to `size`."""
+    """Return the Morton keys of points whose coordinates run from 0 to `size`."""
     bits = 15
     scale = (2**bits - 1) / (size or 1)
-    spread = np.zeros(1, np.int64)  # each number, with its bits as many places apart as axes
+    spread = np.zeros(1, np.int64)  # for each number, its bits spaced out for interleaving
     for bit in range(bits):
         spread = np.concatenate([spread, spread + (1 << bit * len(axes))])
     return np.asarray(sum(spread[(x * scale).astype(np.int32)] << n for n, x in enumerate(axes)))

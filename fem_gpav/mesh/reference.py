@@ -2,12 +2,12 @@
 
 from functools import cache
 from itertools import permutations
-from typing import Any
 
 import basix
 import numpy as np
 
 DIMENSION = {"interval": 1, "triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+FACET_SHAPES = {"tetrahedron": "triangle", "hexahedron": "quadrilateral"}
 SIMPLICES = ("interval", "triangle", "tetrahedron")
 
 
@@ -66,7 +66,7 @@ def cube_filling(cell: str) -> np.ndarray:
 
 
 @cache
-def _element(cell: str, degree: int) -> Any:
+def _element(cell: str, degree: int) -> "basix.finite_element.FiniteElement":
     return basix.create_element(
         basix.ElementFamily.P,
         getattr(basix.CellType, cell),

@@ -8,21 +8,10 @@ import numpy as np
 from fem_gpav.mesh import reference
 from fem_gpav.mesh.data import MeshData
 from fem_gpav.mesh.numbering import by_first_use, set_keys
-from fem_gpav.runtime.memory import check_fits
 
 
-def refined(data: MeshData, times: int) -> MeshData:
-    """Return the mesh with every edge halved `times` times, keeping its groups and fields."""
-    if times:
-        width = data.cells.shape[1]
-        count = len(data.cells) * 2 ** (data.dimension * min(times, 64))
-        check_fits(count, width, 16 * width + 8 * len(data.cell_fields), "Lower refine.")
-    for _ in range(times):
-        data = _halved(data)
-    return data
-
-
-def _halved(data: MeshData) -> MeshData:
+def refined(data: MeshData) -> MeshData:
+    """Return the mesh with every edge halved, keeping its groups and fields."""
     children = _children(data.cell)
     cells, count, lattice, numbers = _child_nodes(data.cell, data.degree, data.corners, children)
     basis = reference.basis(data.cell, data.degree, lattice)
@@ -40,14 +29,14 @@ def _halved(data: MeshData) -> MeshData:
     vertices = data.vertices
     if vertices is not None:
         vertices = _child_nodes(data.cell, 1, vertices, children)[0]
-    heirs = _heirs(data.cell, children)
+    child_facets = _child_facets(data.cell, children)
     return replace(
         data,
         points=interpolated(data.points),
         cells=cells,
         vertices=vertices,
         boundaries={
-            name: (heirs[pairs[:, 1]] + pairs[:, None] * [len(children), 0]).reshape(-1, 2)
+            name: (child_facets[pairs[:, 1]] + pairs[:, None] * [len(children), 0]).reshape(-1, 2)
             for name, pairs in data.boundaries.items()
         },
         point_fields={name: interpolated(values) for name, values in data.point_fields.items()},
@@ -69,7 +58,7 @@ def _children(cell: str) -> np.ndarray:
     return mapped[(mapped >= 0).all(axis=(1, 2))]
 
 
-def _heirs(cell: str, children: np.ndarray) -> np.ndarray:
+def _child_facets(cell: str, children: np.ndarray) -> np.ndarray:
     """Return, for each facet of the parent, the (child, facet) pairs that cover it."""
     facets = reference.facets(cell)
     weights = np.array([reference.basis(cell, 1, child) for child in children])
@@ -95,7 +84,8 @@ def _child_nodes(
     scale = steps ** places.shape[2]
     weights = np.rint(reference.basis(cell, 1, lattice) * scale).astype(np.int64)
     spans = np.count_nonzero(weights, axis=1)
-    numbers, count = np.empty((len(corners), len(lattice)), np.int32), 0
+    numbers = np.empty((len(corners), len(lattice)), np.int32)
+    count = 0
     for span in np.unique(spans):
         group = weights[spans == span]
         if span == corners.shape[1]:  # inside the cell, and so not shared

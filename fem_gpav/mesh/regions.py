@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 
 from fem_gpav.mesh import reference
-from fem_gpav.mesh.groups import Groups, from_tags
+from fem_gpav.mesh.groups import Groups, Selection, Selections, from_tags
 from fem_gpav.mesh.numbering import set_keys, stable_order
 from fem_gpav.mesh.readers.contents import CellBlock, Group
 from fem_gpav.runtime.compat import mesh as compat
@@ -29,7 +29,7 @@ class Regions(Groups):
         super().__init__(members, numbers, {})
 
 
-def regions_from_user(mesh: Any, regions: Any) -> Regions:
+def regions_from_user(mesh: Mesh, regions: Selections) -> Regions:
     """Return the groups that cell tags, or a mapping to cells or markers, describe. Collective."""
     if regions is None:
         return Regions({}, {})
@@ -48,7 +48,7 @@ def regions_from_user(mesh: Any, regions: Any) -> Regions:
     return Regions(groups, {int(key): str(key) for key in regions if isinstance(key, Integral)})
 
 
-def _selected(mesh: Any, name: str, selection: Any) -> np.ndarray:
+def _selected(mesh: Mesh, name: str, selection: Selection) -> np.ndarray:
     nodes = compat.cell_nodes(mesh)
     if callable(selection):
         x, count = mesh.geometry.x, len(reference.corners(compat.cell_name(mesh)))
@@ -64,7 +64,7 @@ def _selected(mesh: Any, name: str, selection: Any) -> np.ndarray:
 
 
 class Memberships:
-    """Takes a file's groups of cells through its repair, as a field with one label for each cell.
+    """Carries a file's cell groups through the repair, encoded as a cell field of labels.
 
     Args:
         blocks: The cells of the file's highest dimension.
@@ -103,9 +103,7 @@ class Memberships:
     def _labels(self, tables: list[np.ndarray], groups: list[Group]) -> list[np.ndarray]:
         """Return the labels of each table's cells. A cell listed twice is in the groups of both."""
         listed = tables + [group.corners for group in groups]
-        if len(tables) == len(groups) == 1 and np.array_equal(
-            listed[0], listed[1]
-        ):  # as in most files
+        if len(tables) == len(groups) == 1 and np.array_equal(listed[0], listed[1]):  # as is usual
             self._names.append((groups[0].label,))
             return [np.full(len(tables[0]), len(self._names) - 1.0)]
         keys = np.unique(set_keys(np.vstack(listed, dtype=np.int32)), return_inverse=True)[1]

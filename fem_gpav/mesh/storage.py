@@ -80,7 +80,8 @@ def _share(part: Mapping[str, np.ndarray], start: int) -> Share:
     walls, regions = (
         list(map(str, part.get(f"{key}_names", ()))) for key in ("boundary", "region")
     )
-    facets, (used, cells) = part["boundary_facets"], compact(part["cells"])
+    facets = part["boundary_facets"]
+    used, cells = compact(part["cells"])
     data = MeshData(
         str(part["cell"]),
         int(part["degree"]),

@@ -1,6 +1,6 @@
 """The XDMF file of a converted mesh, by which other programs see it."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
@@ -9,6 +9,9 @@ from fem_gpav.mesh import reference
 from fem_gpav.mesh.data import MeshData
 from fem_gpav.runtime.compat import mesh as compat
 
+if TYPE_CHECKING:
+    import h5py
+
 _TOPOLOGIES = {  # XDMF's names, of degree 1 and 2
     "interval": ("PolyLine", "Edge_3"),
     "triangle": ("Triangle", "Triangle_6"),
@@ -16,13 +19,12 @@ _TOPOLOGIES = {  # XDMF's names, of degree 1 and 2
     "tetrahedron": ("Tetrahedron", "Tetrahedron_10"),
     "hexahedron": ("Hexahedron", "Hexahedron_27"),
 }
-_FACETS = {"tetrahedron": "triangle", "hexahedron": "quadrilateral"}
 
 
 class View:
-    """The XDMF tree of a mesh, and in `view/` of its HDF5 file the arrays that only that needs."""
+    """Builds the XDMF tree of a mesh. Arrays that only XDMF needs go under `view/` in `file`."""
 
-    def __init__(self, file: Any, name: str, data: MeshData) -> None:
+    def __init__(self, file: "h5py.File", name: str, data: MeshData) -> None:
         self._file, self._name, self._count = file, name, 0
         self.root = Element("Xdmf", Version="3.0")
         self._domain = SubElement(self.root, "Domain")
@@ -30,10 +32,8 @@ class View:
         flat = np.pad(data.points, ((0, 0), (0, 1))) if data.points.shape[1] == 1 else None
         self._points = "points" if flat is None else self._stored(flat)
         degree = 2 if data.degree == 2 else 1  # XDMF has no higher ones
-        kind, cells = (
-            _TOPOLOGIES[data.cell][degree - 1],
-            data.cells if degree == 2 else data.corners,
-        )
+        kind = _TOPOLOGIES[data.cell][degree - 1]
+        cells = data.cells if degree == 2 else data.corners
         cells = cells[:, np.argsort(compat.vtk_order(data.cell, cells.shape[1]))]
         same = np.array_equal(cells, data.cells)
         grid = self._grid("mesh", kind, "cells" if same else self._stored(cells))
@@ -90,7 +90,7 @@ def _sides(cell: str, degree: int) -> tuple[str, np.ndarray]:
     """Return XDMF's name for a cell's facets, and the cell's nodes on each, in VTK's order."""
     if cell == "interval":
         return "PolyVertex", reference.facets(cell)
-    shape = _FACETS.get(cell, "interval")
+    shape = reference.FACET_SHAPES.get(cell, "interval")
     nodes = reference.nodes(shape, degree)
     weights = reference.basis(shape, 1, nodes[np.argsort(compat.vtk_order(shape, len(nodes)))])
     places = weights @ reference.corners(cell)[reference.facets(cell)]

@@ -3,9 +3,12 @@
 import os
 import re
 import resource
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fem_gpav.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 _MOST_ENTRIES = 2**31 - 1  # each rank numbers its own with 32 bits
 _BYTES_PER_ENTRY = 16  # four copies of the table of cells exist while DOLFINx takes it over
@@ -25,7 +28,7 @@ def available_bytes() -> int:
     return max(0, min(room))
 
 
-def bytes_per_rank(comm: Any) -> int:
+def bytes_per_rank(comm: "MPI.Comm") -> int:
     """Return what every rank can take, if those on one machine share alike. Collective."""
     from mpi4py import MPI  # importing this module must not start MPI
 
@@ -36,7 +39,11 @@ def bytes_per_rank(comm: Any) -> int:
 
 
 def check_fits(
-    cells: int, nodes_per_cell: int, bytes_per_cell: int, remedy: str, comm: Any = None
+    cells: int,
+    nodes_per_cell: int,
+    bytes_per_cell: int,
+    remedy: str,
+    comm: "MPI.Comm | None" = None,
 ) -> None:
     """Raise an `InputError` if a mesh of this size cannot be built.
 

@@ -1,12 +1,12 @@
 """Libraries that only some features need."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
 from fem_gpav.runtime.errors import InputError
 
 
-def optional(name: str, purpose: str) -> Any:
+def optional(name: str, purpose: str) -> ModuleType:
     """Return the module `name`, or say how to install it for `purpose`."""
     try:
         return import_module(name)

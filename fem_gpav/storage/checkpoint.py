@@ -44,7 +44,7 @@ class Checkpoint(NamedTuple):
 def write(
     folder: Path,
     comm: MPI.Comm,
-    content: Mapping[str, Any],
+    content: Mapping[str, object],
     part: Mapping[str, np.ndarray],
     history: np.ndarray,
 ) -> str:
@@ -110,7 +110,7 @@ def _begin(folder: Path) -> Path:
     return path
 
 
-def _commit(draft: Path, path: Path, content: dict[str, Any]) -> str:
+def _commit(draft: Path, path: Path, content: dict[str, object]) -> str:
     checksum = _digest(content)
     manifest = {"format": FORMAT, "sha256": checksum, "content": content}
     (draft / _MANIFEST).write_text(to_json(manifest, indent=1))
@@ -153,9 +153,9 @@ def _read_manifest(path: Path) -> Checkpoint:
     return checkpoint
 
 
-def _save(path: Path, arrays: Mapping[str, Any]) -> dict[str, str]:
+def _save(path: Path, arrays: Mapping[str, np.ndarray]) -> dict[str, str]:
     try:
-        np.savez(path, **arrays)
+        np.savez(path, **arrays)  # type: ignore[arg-type]
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     sync(path)
@@ -167,7 +167,7 @@ def _load(path: Path, prefix: str = "") -> dict[str, np.ndarray]:
         return {name: archive[name] for name in archive if name.startswith(prefix)}
 
 
-def _digest(content: Mapping[str, Any]) -> str:
+def _digest(content: Mapping[str, object]) -> str:
     as_read = json.loads(to_json(content))  # where every key is text
     return hashlib.sha256(json.dumps(as_read, sort_keys=True).encode()).hexdigest()
 

@@ -1,7 +1,6 @@
 """Two functions of the module `base64`, compiled, for the megabytes of a frame."""
 
 import base64
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -9,7 +8,7 @@ from mpi4py import MPI
 from fem_gpav.runtime import native
 
 
-def b64encode(data: bytes) -> Any:
+def b64encode(data: bytes) -> memoryview:
     """Return the text of some bytes."""
     groups = len(data) // 3
     rest = base64.b64encode(data[3 * groups :])
@@ -19,9 +18,9 @@ def b64encode(data: bytes) -> Any:
     return text
 
 
-def b64decode(text: memoryview) -> Any:
+def b64decode(text: memoryview) -> memoryview:
     """Return the bytes of a text."""
-    groups = max(len(text) // 4 - 1, 0)  # but for the last, which may be padded
+    groups = max(len(text) // 4 - 1, 0)  # of four characters, less the last, which may be padded
     rest = base64.b64decode(text[4 * groups :])
     data = np.empty(3 * groups + len(rest), np.uint8).data
     data[3 * groups :] = rest

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from fem_gpav.runtime.errors import SimulationError
 
@@ -26,10 +25,10 @@ def write_atomically(path: Path, *chunks: bytes | memoryview) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
-def to_json(value: Any, **options: Any) -> str:
-    """Return JSON, in which a NumPy number is a number and any other stranger is text."""
+def to_json(value: object, indent: int | None = None) -> str:
+    """Return JSON, in which a NumPy number is a number and any other object is its text."""
     return json.dumps(
-        value, default=lambda one: one.item() if hasattr(one, "item") else str(one), **options
+        value, default=lambda one: one.item() if hasattr(one, "item") else str(one), indent=indent
     )
 
 

@@ -19,14 +19,16 @@ SUMMARY = "summary.json"
 COLLECTION = "fields.pvd"
 FRAMES = "frames"
 CHECKPOINTS = "checkpoints"
-HISTORY_PICTURE, SNAPSHOTS, ANIMATION = "history.png", "snapshots.png", "animation.gif"
+HISTORY_PICTURE = "history.png"
+SNAPSHOTS = "snapshots.png"
+ANIMATION = "animation.gif"
 MOVIE = "animation.mp4"
 MAX_FRAMES = 1_000_000
 
 _TOP_LEVEL = (HISTORY, COLLECTION, HISTORY_PICTURE, SNAPSHOTS, ANIMATION, MOVIE, SUMMARY)
 _FRAME = re.compile(r"(frame-\d{6,})(-\d+\.vtu|\.p?vtu|-regions\.csv)(\.partial)?")
 _CHECKPOINT = re.compile(r"checkpoint-(\d{6,})")
-_RESERVE = 1 << 16
+_RESERVE = 1 << 16  # bytes in the lock file, freed to write a last summary on a full disk
 _LOCK_PATIENCE = 1.0  # seconds: a job that has just been killed takes a moment to let go
 
 

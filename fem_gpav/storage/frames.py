@@ -73,7 +73,8 @@ class Frames:
 
     def sync(self) -> None:
         """Make this rank's files durable, before a checkpoint comes to rely on them."""
-        written, self._unsynced = self._unsynced, []
+        written = self._unsynced
+        self._unsynced = []
         for path in [*written, self._folder / FRAMES]:
             if path.exists():  # a user may have moved it away to save space
                 sync(path)

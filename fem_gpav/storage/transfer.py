@@ -4,20 +4,20 @@ Cells are recognised by where they are, since their numbers depend on the number
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from fem_gpav.analysis.lattice import Lattice
 from fem_gpav.mesh import storage
 from fem_gpav.runtime.parallel import together
+from fem_gpav.space import Discretization
 from fem_gpav.storage.checkpoint import Checkpoint
 
 Arrays = Mapping[str, np.ndarray]
 _TOLERANCE = 1e-7  # of a cell's size
 
 
-def pack(discretization: Any, state: Arrays) -> dict[str, np.ndarray]:
+def pack(discretization: Discretization, state: Arrays) -> dict[str, np.ndarray]:
     """Return this rank's part of a checkpoint, from values at its owned nodes. Collective."""
     nodes, mesh = discretization.nodes, storage.to_arrays(discretization.domain)
     return {
@@ -33,7 +33,7 @@ def section(arrays: Arrays, prefix: str) -> dict[str, np.ndarray]:
     return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 
-def unpack(checkpoint: Checkpoint, discretization: Any) -> tuple[Arrays, int]:
+def unpack(checkpoint: Checkpoint, discretization: Discretization) -> tuple[Arrays, int]:
     """Return the state at the owned nodes, and how many cells the checkpoint lacks. Collective.
 
     Each rank reads, one at a time, only the parts that reach its own cells.
@@ -87,6 +87,6 @@ def _slack(cells: np.ndarray) -> np.ndarray:
     return _TOLERANCE * np.ptp(cells, axis=1).max(axis=1) + round_off
 
 
-def _node_weights(discretization: Any) -> np.ndarray:
+def _node_weights(discretization: Discretization) -> np.ndarray:
     element = discretization.space.element.basix_element
     return Lattice(element.cell_type, element.degree).weights

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 from xml.etree import ElementTree
 
 import numpy as np
@@ -34,9 +34,11 @@ _POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
 
 
 class PieceEncoder:
-    """Makes the .vtu files of fields on one grid. `codec` does as the module `base64` does."""
+    """Makes the .vtu files of fields on one grid. `codec` is `base64` or `fast_base64`."""
 
-    def __init__(self, points: np.ndarray, cells: np.ndarray, name: str, codec: Any = base64):
+    def __init__(
+        self, points: np.ndarray, cells: np.ndarray, name: str, codec: ModuleType = base64
+    ):
         self._encode = partial(_encode, codec)
         self._head = (
             f"{_OPENING.format('UnstructuredGrid')}<UnstructuredGrid>\n"
@@ -72,7 +74,7 @@ class PieceEncoder:
 class Piece:
     """A .vtu file of `PieceEncoder`'s, decoded only as far as it is used."""
 
-    def __init__(self, path: Path, codec: Any = base64):
+    def __init__(self, path: Path, codec: ModuleType = base64):
         self._codec = codec
         # An XML parser would take longer over the arrays' text than decoding it does.
         with open(path, "rb") as file:
@@ -161,7 +163,7 @@ def read_collection(path: Path) -> list[tuple[float, Path]]:
     ]
 
 
-def _encode(codec: Any, attributes: str, values: np.ndarray, level: int) -> list[Any]:
+def _encode(codec: ModuleType, attributes: str, values: np.ndarray, level: int) -> list[bytes]:
     raw = np.ravel(values).view(np.uint8).data
     blocks = [zlib.compress(raw[at : at + _BLOCK], level) for at in range(0, len(raw), _BLOCK)]
     header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], "<u8")
@@ -175,7 +177,7 @@ def _header_length(text: memoryview) -> int:
     return 4 * -(-8 * (3 + count) // 3)
 
 
-def _decode(codec: Any, text: memoryview) -> bytes:
+def _decode(codec: ModuleType, text: memoryview) -> bytes:
     length = _header_length(text)
     ends = np.frombuffer(base64.b64decode(text[:length]), "<u8")[3:].cumsum().tolist()
     data = memoryview(codec.b64decode(text[length:]))

@@ -127,7 +127,7 @@ def test_refining_a_grid_gives_the_finer_grid(cell, wrapped):
             x = x[pairs[:, :1], reference.facets(cell)[pairs[:, 1]]]
         return sorted(x.mean(axis=1).round(9).tolist())
 
-    made, expected = refined(grid(3), 2), grid(12)
+    made, expected = refined(refined(grid(3))), grid(12)
     assert centres(made) == centres(expected)
     assert len(made.points) == len(expected.points)
     assert len(np.unique(made.topology)) == len(np.unique(expected.topology))
@@ -141,7 +141,7 @@ def test_a_cubic_field_on_cubic_cells_survives_refinement(cell):
     points[:, 0] += 0.2 * points[:, 1] ** 3
     fields = {"x": points[:, 0]}
     data = MeshData(cell, 3, points, np.arange(len(points))[None], point_fields=fields)
-    function = distribute(refined(data, 1), MPI.COMM_SELF).field("x")
+    function = distribute(refined(data), MPI.COMM_SELF).field("x")
     x = function.function_space.tabulate_dof_coordinates()
     assert function.x.array == pytest.approx(x[:, 0])
     assert len(x) == len(reference.nodes(cell, 6))

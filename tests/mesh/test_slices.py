@@ -110,10 +110,10 @@ def write_files(folder):
     ring = shapes._grid("hexahedron", ticks, {0, 2}).data
     converted.write(folder / "converted-ring.xdmf", ring, ["a warning"])
     line = shapes._grid("interval", [np.linspace(0, 1, 3)], set()).data
-    converted.write(folder / "converted-line.xdmf", refined(line, 1), [])
+    converted.write(folder / "converted-line.xdmf", refined(line), [])
     nodes = reference.nodes("triangle", 3)
     one = type(data)("triangle", 3, nodes + 0.1 * nodes[:, ::-1] ** 2, np.arange(10)[None])
-    converted.write(folder / "converted-cubic.xdmf", refined(one, 1), [])
+    converted.write(folder / "converted-cubic.xdmf", refined(one), [])
     converted.write(folder / "single" / "cell.xdmf", one, [])
     for name in ("plain", "tagged"):
         out = folder / f"converted-{name}.xdmf"

@@ -39,7 +39,8 @@ class Forest:
 
         By default they are the roots, halved until every rank has one. Those need not conform.
         """
-        self.roots, comm = roots, roots.comm
+        self.roots = roots
+        comm = roots.comm
         if keys is None:
             depth = ((comm.size - 1) // len(roots)).bit_length()
             count = len(roots) << depth if comm.rank == 0 else 0
@@ -128,7 +129,8 @@ class Forest:
 
     def sent_to(self, other: "Forest", arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Return the keys, and the rows of `arrays`, of all our leaves that meet `other`'s here."""
-        comm, (low, high) = self.roots.comm, ranges(self.keys)
+        comm = self.roots.comm
+        low, high = ranges(self.keys)
         if comm.size == 1:
             return [self.keys, *arrays]
         first = np.searchsorted(high, other.cuts[:-1], "right")

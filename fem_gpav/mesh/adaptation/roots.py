@@ -47,8 +47,10 @@ class Roots:
     """
 
     def __init__(self, domain: Domain, comm: MPI.Comm) -> None:
-        self.domain, mesh = domain, domain.mesh
-        self.comm, whole = comm, compat.cell_name(mesh)
+        self.domain = domain
+        mesh = domain.mesh
+        self.comm = comm
+        whole = compat.cell_name(mesh)
         self.dimension = dimension = reference.DIMENSION[whole]
         self.cell, self.degree = reference.SIMPLICES[dimension - 1], compat.geometry_degree(mesh)
         self.kernels = native.load(
@@ -71,7 +73,8 @@ class Roots:
         self.points = x[rows[:, None], _columns(whole, self.cell, self.degree, corners)]
         self.vertices = vertices[rows[:, None], corners]
         self.names = _scrambled(nodes[rows[:, None], corners])
-        self.bits = min(62 - len(rows).bit_length(), 36 * dimension)  # or round-off takes over
+        # The most bisections of a root that a key can hold, and that round-off allows.
+        self.bits = min(62 - len(rows).bit_length(), 36 * dimension)
         self.records = self._records()
         self.walls = {name: self._wall(name, whole, corners) for name in domain.boundaries}
         self.regions = {
@@ -120,7 +123,7 @@ class Roots:
 
     @property
     def fingerprint(self) -> str:
-        """Text that tells these roots from any that would grow other trees."""
+        """A checksum that differs for roots that would be refined differently."""
         parts = (self.records[name].tobytes() for name in ("vertex", "square"))
         return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
 
 from fem_gpav.runtime.errors import InputError, positive, suggestion, whole
 from fem_gpav.runtime.values import settle, unchanging
@@ -36,7 +35,7 @@ class AdaptiveMesh:
             settle(self, max_nodes=whole("max_nodes", self.max_nodes, 1))
 
 
-def as_adaptive(adapt: Any) -> AdaptiveMesh | None:
+def as_adaptive(adapt: object) -> AdaptiveMesh | None:
     """Return the settings that the argument `adapt` stands for, or None for a fixed mesh."""
     if adapt is None or isinstance(adapt, bool):
         return AdaptiveMesh() if adapt else None

@@ -1,4 +1,4 @@
-"""Asking about items that several ranks know, without any rank knowing them all."""
+"""A distributed directory: look-ups by global key, with no rank holding all the keys."""
 
 import numpy as np
 from mpi4py import MPI
@@ -6,7 +6,7 @@ from mpi4py import MPI
 from fem_gpav.mesh.numbering import stable_order
 from fem_gpav.runtime.parallel import offset
 
-_SAMPLES = 64  # for each rank, to deal the keys out evenly
+_SAMPLES = 64  # keys sampled for each rank, to choose the splitters of a sample sort
 
 
 def slice_of(count: int, comm: MPI.Comm) -> slice:
@@ -15,7 +15,7 @@ def slice_of(count: int, comm: MPI.Comm) -> slice:
 
 
 class Route:
-    """Takes each row of an array to its rank in `homes`, and an answer back. Collective."""
+    """An all-to-all that sends row i to the rank `homes[i]`, and returns replies. Collective."""
 
     def __init__(self, comm: MPI.Comm, homes: np.ndarray) -> None:
         self._comm, self._order = comm, stable_order(homes)
@@ -42,7 +42,7 @@ class Route:
 
 
 class Directory:
-    """Brings together the ranks that name the same key. Collective, and so is each method.
+    """Reduces values over equal keys on all ranks. Collective, and so is each method.
 
     Args:
         comm: The ranks.

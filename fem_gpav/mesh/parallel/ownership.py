@@ -1,41 +1,13 @@
 """A rank's share as DOLFINx takes it: who owns each cell and node, and which are ghosts."""
 
-from typing import NamedTuple
-
 import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.mesh.numbering import compact
 from fem_gpav.mesh.parallel.directory import Directory
 from fem_gpav.mesh.parallel.shares import Share, joined
+from fem_gpav.runtime.compat.building import LocalMesh, Numbering
 from fem_gpav.runtime.parallel import exchange, offset
-
-
-class Numbering(NamedTuple):
-    """One rank's share of some items: those it owns, then its ghosts.
-
-    Attributes:
-        items: The items' numbers in the whole mesh.
-        owned: How many of them the rank owns.
-        ghosts: Where each ghost stands when all items are listed rank by rank.
-        owners: The rank that owns each ghost.
-    """
-
-    items: np.ndarray
-    owned: int
-    ghosts: np.ndarray
-    owners: np.ndarray
-
-
-class LocalMesh(NamedTuple):
-    """One rank's part of a mesh. The two tables hold local numbers."""
-
-    cells: Numbering
-    vertices: Numbering
-    nodes: Numbering
-    cell_vertices: np.ndarray
-    cell_nodes: np.ndarray
-    points: np.ndarray
 
 
 def with_ghosts(share: Share, comm: MPI.Comm) -> Share:
@@ -86,7 +58,7 @@ def _numbered(
 def _owners(
     directory: Directory, items: np.ndarray, claimed: np.ndarray, comm: MPI.Comm
 ) -> tuple[Numbering, np.ndarray]:
-    """Give each item to the first rank that claims it. Return also the order with its own first."""
+    """Give each item to the lowest rank that claims it. Also return the order, owned first."""
     owners = directory.least(np.where(claimed, comm.rank, comm.size).astype(np.int32))
     mine = owners == comm.rank
     order, count = np.argsort(~mine, kind="stable"), int(mine.sum())

@@ -5,11 +5,13 @@ from mpi4py import MPI
 
 from fem_gpav.mesh.parallel.shares import Share, moved
 
-_ROW_BITS = 33  # the rest of a key's 64 hold a position, which is a float32 with no sign
+_ROW_BITS = (
+    33  # a sort key is a non-negative float32 position, then the cell's number in these bits
+)
 
 
 def balanced(share: Share, comm: MPI.Comm) -> Share:
-    """Return this rank's own cells, whichever it was given. Collective."""
+    """Repartition the cells, and return those that fall to this rank. Collective."""
     return share if comm.size == 1 else moved(share, bisect(share, comm.size, comm), comm)
 
 
@@ -59,7 +61,7 @@ def _position(coordinate: np.ndarray, corners: np.ndarray, comm: MPI.Comm) -> np
 
 
 def _lowest(keys: np.ndarray, groups: np.ndarray, wanted: np.ndarray, comm: MPI.Comm) -> np.ndarray:
-    """Tell which keys are among the `wanted` lowest of their group, a byte at a time."""
+    """Mark the `wanted` lowest keys of each group, by a radix selection over all ranks."""
     lower, undecided = np.zeros(len(keys), bool), np.arange(len(keys), dtype=np.int32)
     for shift in range(56, -1, -8):
         digits = (keys >> np.uint64(shift)).astype(np.uint8)

@@ -30,15 +30,17 @@ def halved(share: Share, times: int, comm: MPI.Comm) -> Share:
 def _once(share: Share, comm: MPI.Comm) -> Share:
     coarse, children = share.data, np.arange(2**share.data.dimension)
 
-    def heirs(cells: np.ndarray) -> np.ndarray:
+    def children_of(cells: np.ndarray) -> np.ndarray:
         return (len(children) * cells[:, None].astype(np.int64) + children).ravel()
 
     with together(comm):
-        fine = refined(coarse, 1) if len(coarse.cells) else coarse
-    fine = replace(fine, regions={name: heirs(cells) for name, cells in coarse.regions.items()})
+        fine = refined(coarse) if len(coarse.cells) else coarse
+    fine = replace(
+        fine, regions={name: children_of(cells) for name, cells in coarse.regions.items()}
+    )
     if comm.size == 1:
-        return Share(fine, heirs(share.rows), np.arange(len(fine.points)))
-    rows, corners = heirs(share.rows), share.numbers[coarse.corners]
+        return Share(fine, children_of(share.rows), np.arange(len(fine.points)))
+    rows, corners = children_of(share.rows), share.numbers[coarse.corners]
     numbers = _names(fine.cells, rows, corners, _weights(fine.cell, fine.degree), comm)
     if fine.vertices is not None:
         names = _names(fine.vertices, rows, coarse.topology, _weights(fine.cell, 1), comm)
@@ -49,7 +51,7 @@ def _once(share: Share, comm: MPI.Comm) -> Share:
 def _weights(cell: str, degree: int) -> np.ndarray:
     """Return the parent's corners' weights as whole numbers, indexed by (child, node, corner)."""
     nodes = reference.nodes(cell, degree)
-    one = refined(MeshData(cell, degree, nodes, np.arange(len(nodes))[None]), 1)
+    one = refined(MeshData(cell, degree, nodes, np.arange(len(nodes))[None]))
     weights = reference.basis(cell, 1, one.points) * (2 * degree) ** one.dimension
     return np.rint(weights).astype(np.int32)[one.cells]
 
@@ -57,10 +59,10 @@ def _weights(cell: str, degree: int) -> np.ndarray:
 def _names(
     table: np.ndarray, rows: np.ndarray, corners: np.ndarray, weights: np.ndarray, comm: MPI.Comm
 ) -> np.ndarray:
-    """Name each node of the children's `table` by where the whole mesh first uses it.
+    """Return a global number for each node of the children's `table`, from its first use.
 
-    A node on a cut is known to both sides by the `corners` that it lies between, and by their
-    `weights` in it.
+    Ranks identify a node on their common boundary by the parent `corners` that it lies between,
+    and by their barycentric `weights`.
     """
     cell, column = first_uses(table)
     names = rows[cell] * table.shape[1] + column

@@ -54,8 +54,8 @@ def excerpt(source: MeshFile, comm: MPI.Comm) -> Excerpt:
     with together(comm):
         file = _Slices(source, comm)
     main, *_ = file.on_cells
-    dealer = _Dealer(file, comm)
-    tables = {topology: dealer.deal(topology) for topology in file.on_cells}
+    distributor = _Distributor(file, comm)
+    tables = {topology: distributor.distribute(topology) for topology in file.on_cells}
     numbers = np.unique(np.concatenate([arrays[1].ravel() for arrays in tables.values()]))
     lookup = Lookup(comm, file.count, numbers)
     for item in file.on_points:
@@ -67,15 +67,15 @@ def excerpt(source: MeshFile, comm: MPI.Comm) -> Excerpt:
             file.tree.substitute(item, array)
     with together(comm):
         contents = xdmf.read_tree(file.tree, source)
-    held = _within(contents.points, dealer.boxes[comm.rank])
-    for box in dealer.boxes[: comm.rank]:
+    held = _within(contents.points, distributor.boxes[comm.rank])
+    for box in distributor.boxes[: comm.rank]:
         held &= ~_within(contents.points, box)
     owned = tables[main][-1] == comm.rank
-    return Excerpt(contents, tables[main][0], owned, numbers, held, dealer.unused)
+    return Excerpt(contents, tables[main][0], owned, numbers, held, distributor.unused)
 
 
-class _Dealer:
-    """Hands out the cells of each topology, all by the same rule. Collective.
+class _Distributor:
+    """Sends the cells of each topology to the ranks whose boxes they touch. Collective.
 
     Attributes:
         boxes: The lowest and the highest corner of each rank's box.
@@ -89,24 +89,26 @@ class _Dealer:
         self._used = np.zeros(len(file.arrays[file.geometry]), bool)
         self._used[lookup.asked] = True
         self.unused = comm.allreduce(int(np.count_nonzero(~self._used)))
-        self._owners, data = bisect(share, comm.size, comm), share.data
+        self._owners = bisect(share, comm.size, comm)
+        data = share.data
         self.boxes = _boxes(data.points, data.cells, self._owners, comm)
-        # Every rank also gets a few cells that give it the whole mesh's size, and all its tags.
+        # Every rank also gets a few cells that span the mesh's bounding box and show every tag.
         ends = _outermost(data.points, comm)[data.cells].any(axis=1)
-        telling = [share.numbers[data.cells[ends]].ravel()]
+        common = [share.numbers[data.cells[ends]].ravel()]
         for items in file.on_cells.values():
             cells, *values = (file.arrays[item] for item in items)
-            telling.append(cells[_telling(len(cells), values, comm)].ravel().astype(np.int64))
-        self._common = np.unique(np.concatenate(comm.allgather(np.concatenate(telling))))
+            common.append(cells[_tag_samples(len(cells), values, comm)].ravel().astype(np.int64))
+        self._common = np.unique(np.concatenate(comm.allgather(np.concatenate(common))))
 
-    def deal(self, topology: Element) -> list[np.ndarray]:
+    def distribute(self, topology: Element) -> list[np.ndarray]:
         """Return this rank's rows, each array there, and for the mesh itself the cells' owners."""
         (data, rows, nodes), lookup = self._slice(topology)
         if self._comm.allreduce(not self._used[lookup.asked].all()):
             raise NeedsWholeFile
         arrays = [rows, *(self._file.arrays.pop(item) for item in self._file.on_cells[topology])]
         arrays += [self._owners] if topology is self._main else []
-        common, parcels = np.isin(nodes, self._common)[data.cells].all(axis=1), {}
+        common = np.isin(nodes, self._common)[data.cells].all(axis=1)
+        parcels = {}
         for rank, box in enumerate(self.boxes):
             if (near := _within(data.points, box)[data.cells].any(axis=1) | common).any():
                 parcels[rank] = [array[near] for array in arrays]
@@ -214,8 +216,8 @@ def _outermost(x: np.ndarray, comm: MPI.Comm) -> np.ndarray:
     return marked
 
 
-def _telling(count: int, arrays: list[np.ndarray], comm: MPI.Comm) -> np.ndarray:
-    """Mark a few of a slice's cells that show which tags there are, and which arrays are none."""
+def _tag_samples(count: int, arrays: list[np.ndarray], comm: MPI.Comm) -> np.ndarray:
+    """Mark one cell for each distinct value, so that all ranks take the same arrays for tags."""
     marked = np.zeros(count, bool)
     marked[: comm.rank == comm.size - 1] = True  # the last slice is never empty
     for array in (array.ravel() for array in arrays if np.prod(array.shape[1:]) == 1):

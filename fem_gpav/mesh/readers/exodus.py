@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import netCDF4
 import numpy as np
@@ -89,7 +88,7 @@ def read(source: MeshFile) -> Contents:
     return contents
 
 
-def _opened(data: bytes, padding: bytes = b"\0") -> Any:
+def _opened(data: bytes, padding: bytes = b"\0") -> netCDF4.Dataset:
     """Open a file in memory. The library reads a classic one in blocks, past its end."""
     file = netCDF4.Dataset("mesh", memory=data + padding * 8192 * data.startswith(b"CDF"))
     file.set_auto_mask(False)
@@ -107,7 +106,7 @@ def _check_length(data: bytes) -> None:
                     raise ValueError(f"it ends before {name} does")
 
 
-def _block(file: Any, key: int) -> CellBlock:
+def _block(file: netCDF4.Dataset, key: int) -> CellBlock:
     table = file[f"connect{key}"]
     kind, width = table.elem_type.upper(), table.shape[1]
     shape = next((shape for start, shape in _SHAPES.items() if kind.startswith(start)), "")
@@ -118,18 +117,18 @@ def _block(file: Any, key: int) -> CellBlock:
         raise InputError(f"Exodus cells of type {kind} are not read. Mesh with order 1 or 2.")
     block = arranged(shape, table[:][:, :width] - 1, _LAYOUTS.get(shape))
     for index, name in enumerate(_names(file, "name_elem_var"), 1):
-        steps = file.variables.get(f"vals_elem_var{index}eb{key}", [])
-        if len(steps):
+        steps = file.variables.get(f"vals_elem_var{index}eb{key}")
+        if steps is not None and len(steps):
             block.fields[name] = steps[-1]
     return block
 
 
-def _names(file: Any, key: str) -> list[str]:
+def _names(file: netCDF4.Dataset, key: str) -> list[str]:
     rows = file[key][:] if key in file.variables else []
     return [decode(row.tobytes().partition(b"\0")[0], "a name").strip() for row in rows]
 
 
-def _sets(file: Any, kind: str, members: str) -> Iterator[tuple[int, str, int]]:
+def _sets(file: netCDF4.Dataset, kind: str, members: str) -> Iterator[tuple[int, str, int]]:
     """Yield the index, name and number of each set or block of a kind that has members."""
     if f"{kind}_prop1" not in file.variables:
         return
@@ -139,7 +138,7 @@ def _sets(file: Any, kind: str, members: str) -> Iterator[tuple[int, str, int]]:
             yield row + 1, names[row] if names else "", number
 
 
-def _read_side_sets(contents: Contents, file: Any, types: list[str]) -> None:
+def _read_side_sets(contents: Contents, file: netCDF4.Dataset, types: list[str]) -> None:
     sets = [
         (name, number, file[f"elem_ss{index}"][:] - 1, file[f"side_ss{index}"][:])
         for index, name, number in _sets(file, "ss", "elem_ss")
@@ -153,7 +152,8 @@ def _read_side_sets(contents: Contents, file: Any, types: list[str]) -> None:
         ]
         block = CellBlock(chosen[0].shape, np.vstack([part.corners for part in chosen]))
         of_kind = np.repeat([other == kind for other in types], sizes)
-        own, row = [], np.cumsum(of_kind) - 1
+        own = []
+        row = np.cumsum(of_kind) - 1
         for name, number, cells, sides in sets:
             inside = of_kind[cells]
             own += [(name, number, row[cells[inside]], sides[inside])] if inside.any() else []

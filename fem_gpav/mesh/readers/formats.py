@@ -87,7 +87,7 @@ FORMATS = (
 
 _BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks, and save it as .vtu."
 _BY_GMSH = 'Mesh it first, for instance with a .geo file that holds: Merge "FILE";'
-#: For the mark of what is not read, what it is and the way out.
+#: For the signature of each format that is not read, the message and the remedy.
 _FOREIGN = {
     r"\Aversion https://git-lfs": "only a Git LFS pointer. Run `git lfs pull`.",
     r"(?i)\A\s*<(!doctype +html|html)": "a web page. Download the raw file instead.",

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from io import BytesIO
-from typing import Any
 
 import h5py
 import numpy as np
@@ -64,12 +63,12 @@ def read(source: MeshFile) -> Contents:
     return contents
 
 
-def _text(value: Any) -> str:
+def _text(value: bytes | str | np.ndarray) -> str:
     raw = value.encode() if isinstance(value, str) else bytes(value)
     return decode(raw.partition(b"\0")[0], "a name").strip()
 
 
-def _families(group: Any) -> dict[int, list[str]]:
+def _families(group: h5py.Group) -> dict[int, list[str]]:
     """Return the names of each family's groups."""
     families = {}
     for item in group.values():
@@ -82,7 +81,7 @@ def _families(group: Any) -> dict[int, list[str]]:
     return families
 
 
-def _points(mesh: Any, nodes: Any) -> np.ndarray:
+def _points(mesh: h5py.Group, nodes: h5py.Group) -> np.ndarray:
     frames = [mesh.attrs.get("REP", 0), nodes["COO"].attrs.get("REP", 0) if "COO" in nodes else 0]
     if any(frame in (1, 2) for frame in frames) or mesh.attrs.get("GTY") == 1:
         raise InputError("its nodes are not in Cartesian coordinates. Convert them in Salome.")
@@ -94,7 +93,7 @@ def _points(mesh: Any, nodes: Any) -> np.ndarray:
 
 
 def _read_cells(
-    contents: Contents, mesh: Any, step: Any, families: dict[int, list[str]]
+    contents: Contents, mesh: h5py.Group, step: h5py.Group, families: dict[int, list[str]]
 ) -> dict[str, list[CellBlock]]:
     """Add the cells and their groups, and return the blocks under the keys that fields use."""
     cells = {}
@@ -122,7 +121,7 @@ def _read_cells(
     return cells
 
 
-def _blocks(points: np.ndarray, kind: str, item: Any) -> list[CellBlock]:
+def _blocks(points: np.ndarray, kind: str, item: h5py.Group) -> list[CellBlock]:
     if kind not in (*_TYPES, "POG") or "NOD" not in item:
         what = {"POE": "polyhedra"}.get(kind, f"cells of type {kind}")
         how = " given by their faces" if kind in _TYPES else ""
@@ -138,12 +137,12 @@ def _blocks(points: np.ndarray, kind: str, item: Any) -> list[CellBlock]:
 
 
 def _read_field(
-    contents: Contents, file: Any, name: str, mesh: str, cells: dict[str, list[CellBlock]]
+    contents: Contents, file: h5py.File, name: str, mesh: str, cells: dict[str, list[CellBlock]]
 ) -> None:
     """Add a field's last step in time."""
     field = file["CHA"][name]
 
-    def last(steps: Any) -> Any:
+    def last(steps: h5py.Group) -> h5py.Group:
         return max(steps.values(), key=lambda step: (step.attrs["NDT"], step.attrs["NOR"]))
 
     if "MAI" not in field.attrs:  # version 2 goes by entity, step and mesh

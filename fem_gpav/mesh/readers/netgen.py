@@ -90,7 +90,8 @@ def _rows(sections: dict[str, str], key: str) -> Rows:
 def _segments(rows: Rows, key: str, space: int) -> tuple[CellBlock, int, np.ndarray]:
     """Return the edges and their numbers, from any of the sections that Netgen has had for them."""
     if key == "edgesegmentsgi3":
-        first, numbers = 0, rows.column(6) + 1
+        first = 0
+        numbers = rows.column(6) + 1
     elif key in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2"):
         first, numbers = 2, rows.column(8 if space == 3 and key.endswith("2") else 0)
     else:

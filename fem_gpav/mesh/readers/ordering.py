@@ -52,9 +52,10 @@ def in_basix_order(block: CellBlock) -> CellBlock:
         wanted = reference.nodes(shape, order) * order
         columns = np.abs(wanted[:, None] - _gmsh_lattice(shape, order)).sum(axis=2).argmin(axis=1)
     else:
-        columns = compat.vtk_order(shape, len(reference.nodes(shape, order)))
-    if columns is None:
-        raise _unsupported(block)
+        try:
+            columns = compat.vtk_order(shape, len(reference.nodes(shape, order)))
+        except RuntimeError:  # DOLFINx does not know VTK's order at this degree
+            raise _unsupported(block) from None
     same = np.array_equal(columns[:count], np.arange(count))
     return CellBlock(
         shape, block.nodes if same else block.nodes[:, columns[:count]], "basix", block.fields

@@ -52,7 +52,8 @@ def read(source: MeshFile) -> Contents:
 
 
 def _cells(cursor: Cursor, count: int, where: str) -> list[CellBlock]:
-    rows, blocks = cursor.rows(count, int, where), []
+    rows = cursor.rows(count, int, where)
+    blocks = []
     for code, chosen in split_by(rows.column(0)):
         if code not in (1, 3, 5, 9, 10, 12, 13, 14):
             raise InputError(f"SU2 cells of type {code} are not read. Save straight cells.")

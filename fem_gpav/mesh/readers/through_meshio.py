@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import meshio
 import numpy as np
@@ -38,7 +38,7 @@ def read_stl(source: MeshFile) -> Contents:
 
 def read_binary_medit(source: MeshFile) -> Contents:
     """Return the contents of a .meshb file."""
-    order: Any = "little" if source.data[0] == 1 else "big"
+    order: Literal["little", "big"] = "little" if source.data[0] == 1 else "big"
     offset = 4 if int.from_bytes(source.data[4:8], order) < 3 else 8
     if int.from_bytes(source.data[-offset - 4 : -offset], order) != 54:
         raise ValueError("it does not end in the keyword End")
@@ -68,7 +68,9 @@ def read_ucd(source: MeshFile) -> Contents:
     return contents
 
 
-def _read(reader: Callable[[str], Any], data: bytes, extension: str) -> tuple[Contents, str]:
+def _read(
+    reader: Callable[[str], meshio.Mesh], data: bytes, extension: str
+) -> tuple[Contents, str]:
     """Return what one of meshio's readers makes of `data`, and what it printed meanwhile."""
     said = io.StringIO()
     with (

@@ -103,7 +103,8 @@ def _read_groups(contents: Contents, body: str, width: int, nodes: Labels, cells
     while cursor.peek():
         number, *_, count = map(int, cursor.line().split())
         end = cursor.data.index(b"\n", cursor.at)  # the name's line may be blank
-        name, cursor.at = cursor.data[cursor.at : end].decode().strip() or str(number), end
+        name = cursor.data[cursor.at : end].decode().strip() or str(number)
+        cursor.at = end
         kinds, labels = cursor.numbers(count * width, int, name).reshape(-1, width).T[:2]
         rows = cells.find(labels[kinds == _ELEMENT])
         groups = building.cell_groups(contents.blocks, name, rows[rows >= 0])

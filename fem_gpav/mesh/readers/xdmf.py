@@ -246,7 +246,7 @@ def _name_tags(
 
 
 def _absorb(host: Contents, grid: Contents) -> None:
-    """Add a grid on the same nodes. Cells that the host already has only bring their fields."""
+    """Merge in a grid on the same nodes. Of cells that `host` has, only the fields are taken."""
     host.fields |= grid.fields
     host.groups += grid.groups
     host.notes += grid.notes

@@ -61,7 +61,7 @@ class Repair:
         self.warnings += completeness.missing_interior(contents, self.points.shape[1])
         blocks = [self._completed(self._reordered(block)) for block in blocks]
         self._weld(blocks, used)
-        # The two sides of a periodic seam must be cut alike, so a node ranks beside its images.
+        # Both sides of a periodic seam must be split alike, so periodic images share a priority.
         count = len(self.points)
         pairs = np.empty((0, 2), int) if contents.periodic is None else contents.periodic
         images = representatives(count, self.welded[pairs]).astype(np.int64)
@@ -214,7 +214,7 @@ class Repair:
         return pieces
 
     def _distinct(self, block: CellBlock) -> CellBlock:
-        # Cells with the same corners have the same sum of any numbers given to the nodes.
+        # Hash each cell by a sum over its corners, which does not depend on their order.
         marks = np.random.default_rng(0).integers(2**59, size=len(self.points))
         if np.diff(np.sort(sum(marks[corner] for corner in block.corners.T))).all():
             return block

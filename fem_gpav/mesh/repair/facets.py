@@ -91,7 +91,7 @@ class Facets:
             forward = np.arange(len(rings)) % 2 == 0
         elif rings.shape[1] == 2:
             forward = rings[:, 0] < rings[:, 1]
-        elif rings.shape[1] == 3:  # going forward from the lowest corner, two steps of three rise
+        elif rings.shape[1] == 3:  # a triangle runs forward if its node numbers rise twice
             a, b, c = rings.T
             forward = ~((a < b) ^ (b < c) ^ (c < a))
         else:
@@ -253,9 +253,9 @@ def _edges_collide(mesh: Repair, wrap: np.ndarray, pairs: np.ndarray) -> bool:
         return True
     edges = corners[:, reference.entities(mesh.block.shape, 1)].reshape(-1, 2)
     edges = edges[np.unique(set_keys(edges), return_index=True)[1]]
-    on_axis = np.zeros(len(wrap), bool)  # of a rotation, where a node is its own image
+    on_axis = np.zeros(len(wrap), bool)  # nodes on an axis of rotation are their own images
     on_axis[pairs[pairs[:, 0] == pairs[:, 1], 0]] = True
-    # Images of one edge share no node. Two edges that go from one node to both sides do.
+    # Periodic images of one edge share no node, so merged edges that share one are distinct.
     rays = np.vstack([edges, edges[:, ::-1]])
     rays = rays[~on_axis[rays[:, 0]]]
     keys = rays[:, 0].astype(np.int64) * len(wrap) + wrap[rays[:, 1]]

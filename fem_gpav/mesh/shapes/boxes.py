@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -92,10 +91,10 @@ def box(
 
 def _shape(
     cell: str,
-    size: Any,
-    cells: Any,
-    origin: Any,
-    periodic: Any,
+    size: float | Sequence[float],
+    cells: int | Sequence[int],
+    origin: float | Sequence[float] | None,
+    periodic: Iterable[str],
     scale: float,
     refine: int,
     comm: MPI.Comm | None,
@@ -106,8 +105,8 @@ def _shape(
     factor = 2 ** min(whole("refine", refine, 0), 64)
     lengths = [positive("size", length) for length in _each("size", size, dimension)]
     counts = [whole("cells", count, 1) * factor for count in _each("cells", cells, dimension)]
-    origin = _each("origin", 0 if origin is None else origin, dimension)
-    starts = [finite("origin", start) for start in origin]
+    corner = _each("origin", 0 if origin is None else origin, dimension)
+    starts = [finite("origin", start) for start in corner]
     wrapped = _wrapped_axes(periodic, counts)
     per_cube, corners, _ = reference.cube_filling(cell).shape
     cubes = math.prod(counts)
@@ -118,7 +117,7 @@ def _shape(
     return assemble(share, comm)
 
 
-def _each(name: str, value: Any, dimension: int) -> list[Any]:
+def _each(name: str, value: object, dimension: int) -> list[object]:
     """Return a value for each direction."""
     if isinstance(value, str) or not np.iterable(value):
         return [value] * dimension
@@ -130,7 +129,7 @@ def _each(name: str, value: Any, dimension: int) -> list[Any]:
     return values
 
 
-def _wrapped_axes(periodic: Any, counts: list[int]) -> set[int]:
+def _wrapped_axes(periodic: Iterable[str], counts: list[int]) -> set[int]:
     names = _AXES[: len(counts)]
     if not np.iterable(periodic):
         raise InputError(f"periodic must list directions, such as {list(names)}, not {periodic!r}.")

@@ -1,13 +1,14 @@
 """Building a mesh from its ranks' pieces on each supported DOLFINx version."""
 
 from importlib import import_module
-from typing import Any
+from typing import NamedTuple
 
 import basix
 import dolfinx
 import numpy as np
 import ufl
 from dolfinx import cpp
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from fem_gpav.runtime.compat import DOLFINX_VERSION
@@ -20,7 +21,34 @@ _OLD = DOLFINX_VERSION < (0, 6)
 NEEDS_GHOSTS = _OLD
 
 
-class _WorldMesh(dolfinx.mesh.Mesh):
+class Numbering(NamedTuple):
+    """One rank's cells, vertices or nodes: those that it owns, then its ghosts.
+
+    Attributes:
+        items: The items' numbers in the whole mesh.
+        owned: How many of them the rank owns.
+        ghosts: Where each ghost stands when all items are listed rank by rank.
+        owners: The rank that owns each ghost.
+    """
+
+    items: np.ndarray
+    owned: int
+    ghosts: np.ndarray
+    owners: np.ndarray
+
+
+class LocalMesh(NamedTuple):
+    """One rank's part of a mesh. The two tables hold local numbers."""
+
+    cells: Numbering
+    vertices: Numbering
+    nodes: Numbering
+    cell_vertices: np.ndarray
+    cell_nodes: np.ndarray
+    points: np.ndarray
+
+
+class _WorldMesh(Mesh):
     """A mesh that hands out the world communicator, and not its own duplicate of it.
 
     mpi4py 4 attaches a lock to any communicator that carries a Python object. If the mesh, and
@@ -34,8 +62,8 @@ class _WorldMesh(dolfinx.mesh.Mesh):
 
 
 def mesh_from_piece(
-    comm: MPI.Comm, cell: str, degree: int, piece: Any, periodic: bool = False
-) -> Any:
+    comm: MPI.Comm, cell: str, degree: int, piece: LocalMesh, periodic: bool = False
+) -> Mesh:
     """Return the mesh of which every rank holds a `LocalMesh`. Collective."""
     if DOLFINX_VERSION >= (0, 11):  # it can skip the dual graph, which costs more than the mesh
         return _from_index_maps(comm, cell, degree, piece)
@@ -53,8 +81,8 @@ def mesh_from_piece(
     if not periodic:
         return joined
 
-    # No geometry can be made to order here. So take one in which every cell has nodes of its
-    # own, and move them to where the wrapped topology's cell of the same number lies.
+    # These versions cannot build a geometry from arrays. So build a mesh of disconnected cells,
+    # move each to where the periodic mesh's cell of the same number lies, and take its geometry.
     order = np.argsort(piece.cells.items)
     held = np.searchsorted(piece.cells.items, joined.topology.original_cell_index, sorter=order)
     places = piece.points[piece.cell_nodes[order[held]]]
@@ -67,13 +95,13 @@ def mesh_from_piece(
     loose.geometry.x[cell_nodes(loose), :space] = places
     domain = _ufl_domain(cell, degree, space)
     if _OLD:
-        return dolfinx.mesh.Mesh(cpp.mesh.Mesh(comm, joined.topology, loose.geometry), domain)
+        return Mesh(cpp.mesh.Mesh(comm, joined.topology, loose.geometry), domain)
     halves = (getattr(half, "_cpp_object", half) for half in (joined.topology, loose.geometry))
-    return dolfinx.mesh.Mesh(cpp.mesh.Mesh_float64(comm, *halves), domain)
+    return Mesh(cpp.mesh.Mesh_float64(comm, *halves), domain)
 
 
-def _from_index_maps(comm: MPI.Comm, cell: str, degree: int, piece: Any) -> Any:
-    def index_map(numbering: Any) -> Any:
+def _from_index_maps(comm: MPI.Comm, cell: str, degree: int, piece: LocalMesh) -> Mesh:
+    def index_map(numbering: Numbering) -> cpp.common.IndexMap:
         ghosts = numbering.ghosts.astype(np.int64)
         return dolfinx.common.IndexMap(comm, numbering.owned, ghosts, numbering.owners, 1101)
 
@@ -92,11 +120,13 @@ def _from_index_maps(comm: MPI.Comm, cell: str, degree: int, piece: Any) -> Any:
         np.ascontiguousarray(piece.points, np.float64),
         piece.nodes.items.astype(np.int64),
     )
-    kind = _WorldMesh if comm == MPI.COMM_WORLD else dolfinx.mesh.Mesh
+    kind = _WorldMesh if comm == MPI.COMM_WORLD else Mesh
     return kind(cpp.mesh.Mesh_float64(comm, topology, geometry._cpp_object), domain)
 
 
-def _in_order(comm: MPI.Comm, cells: Any, table: np.ndarray) -> tuple[np.ndarray, Any]:
+def _in_order(
+    comm: MPI.Comm, cells: Numbering, table: np.ndarray
+) -> tuple[np.ndarray, cpp.graph.AdjacencyList_int32]:
     """Return this rank's slice of the whole table, and the ranks that hold each row, owner first.
 
     `create_mesh` numbers the cells by their place in those slices.
@@ -115,10 +145,10 @@ def _create_mesh(
     comm: MPI.Comm,
     cells: np.ndarray,
     points: np.ndarray,
-    domain: Any,
-    destinations: Any,
+    domain: ufl.Mesh,
+    destinations: cpp.graph.AdjacencyList_int32,
     ghosted: bool,
-) -> Any:
+) -> Mesh:
     cells, points = cells.astype(np.int64), np.ascontiguousarray(points, np.float64)
     if not _OLD:
         pair = (points, domain) if DOLFINX_VERSION < (0, 10) else (domain, points)
@@ -128,7 +158,7 @@ def _create_mesh(
     return dolfinx.mesh.create_mesh(comm, cells, points, domain, mode, lambda *_: destinations)
 
 
-def _ufl_domain(cell: str, degree: int, space: int) -> Any:
+def _ufl_domain(cell: str, degree: int, space: int) -> ufl.Mesh:
     if _OLD:
         variant = {"variant": "equispaced"} if degree > 2 else {}
         return ufl.Mesh(ufl.VectorElement("Lagrange", ufl.Cell(cell, space), degree, **variant))

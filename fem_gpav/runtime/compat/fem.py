@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import dolfinx
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from fem_gpav.runtime.cache import cache_folder, exclusive, shared
 from fem_gpav.runtime.compat import DOLFINX_VERSION
@@ -22,7 +23,7 @@ _OLD = DOLFINX_VERSION < (0, 6)
 fem_petsc = import_module("dolfinx.fem.petsc")
 
 
-def lagrange_space(mesh: Any, degree: int, components: int | None = None) -> Any:
+def lagrange_space(mesh: Mesh, degree: int, components: int | None = None) -> fem.FunctionSpace:
     """Return the continuous space whose nodes on an edge are the Gauss-Lobatto points."""
     if not _OLD:
         shape = () if components is None else (components,)
@@ -34,7 +35,7 @@ def lagrange_space(mesh: Any, degree: int, components: int | None = None) -> Any
         return fem.FunctionSpace(mesh, element, **options)
 
 
-def cell_dofs(space: Any) -> np.ndarray:
+def cell_dofs(space: fem.FunctionSpace) -> np.ndarray:
     """Return the nodes of each local cell, owned cells first."""
     dofs = space.dofmap.list
     return dofs.array.reshape(dofs.num_nodes, -1) if _OLD else dofs
@@ -45,12 +46,12 @@ def is_function(value: object) -> bool:
     return isinstance(value, fem.Function)
 
 
-def components(function: Any) -> int:
+def components(function: fem.Function) -> int:
     """Return how many numbers a DOLFINx function has at a point."""
     return int(np.prod(function.ufl_shape, dtype=int))
 
 
-def facet_measure(mesh: Any, facets: np.ndarray) -> Any:
+def facet_measure(mesh: Mesh, facets: np.ndarray) -> ufl.Measure:
     """Return the measure `ds` of some exterior facets. Collective."""
     dimension = mesh.topology.dim - 1
     mesh.topology.create_connectivity(dimension, dimension + 1)
@@ -58,14 +59,14 @@ def facet_measure(mesh: Any, facets: np.ndarray) -> Any:
     return ufl.Measure("ds", domain=mesh, subdomain_data=tags, subdomain_id=1)
 
 
-def compile_form(comm: MPI.Comm, form: Any) -> Any:
+def compile_form(comm: MPI.Comm, form: ufl.Form) -> "fem.Form":
     """Compile a UFL form. Collective."""
     with _compiling(comm) as options:
         return fem.form(form, **options)
 
 
 @contextmanager
-def _compiling(comm: MPI.Comm) -> Iterator[dict[str, Any]]:
+def _compiling(comm: MPI.Comm) -> Iterator[dict[str, object]]:
     """Yield the arguments that make FFCx use our cache, cleared of what a kill has left there.
 
     FFCx marks a compilation in progress with a file, and times out waiting on the mark of one that
@@ -101,19 +102,19 @@ def _clear(folder: Path, locked: bool) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def assemble_matrix(form: Any) -> Any:
+def assemble_matrix(form: "fem.Form") -> PETSc.Mat:
     """Return a compiled bilinear form as a PETSc matrix. Collective."""
     matrix = fem_petsc.assemble_matrix(form)
     matrix.assemble()
     return matrix
 
 
-def assemble_vector(form: Any) -> np.ndarray:
+def assemble_vector(form: "fem.Form") -> np.ndarray:
     """Return this rank's share of a compiled linear form, on owned and ghost nodes."""
     vector = fem.assemble_vector(form)
     return vector.array.copy()
 
 
-def option_used(database: Any, name: str) -> bool:
+def option_used(database: PETSc.Options, name: str) -> bool:
     """Return whether PETSc has read an option. The petsc4py of old DOLFINx cannot tell."""
     return not hasattr(database, "used") or bool(type(database)().used(database.prefix + name))

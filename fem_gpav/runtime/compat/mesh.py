@@ -1,12 +1,13 @@
 """Reading meshes on each supported DOLFINx version."""
 
 from collections.abc import Callable
-from typing import Any
 
 import basix
 import dolfinx
 import numpy as np
 from dolfinx import cpp
+from dolfinx.mesh import Mesh
+from numpy.typing import ArrayLike
 
 from fem_gpav.runtime.compat import DOLFINX_VERSION
 
@@ -16,31 +17,31 @@ _LISTS = DOLFINX_VERSION >= (0, 11)  # a geometry lists its maps, one for each c
 
 def is_mesh(value: object) -> bool:
     """Return whether `value` is a DOLFINx mesh."""
-    return isinstance(value, dolfinx.mesh.Mesh)
+    return isinstance(value, Mesh)
 
 
-def cell_name(mesh: Any) -> str:
+def cell_name(mesh: Mesh) -> str:
     """Return the name of the mesh's cell type."""
     return str(mesh.topology.cell_type.name)
 
 
-def owned_cells(mesh: Any) -> int:
+def owned_cells(mesh: Mesh) -> int:
     """Return how many cells this rank owns."""
     return int(mesh.topology.index_map(mesh.topology.dim).size_local)
 
 
-def original_rows(mesh: Any) -> np.ndarray:
+def original_rows(mesh: Mesh) -> np.ndarray:
     """Return the row of each owned cell in the arrays that the mesh was made from."""
     return np.asarray(mesh.topology.original_cell_index)[: owned_cells(mesh)]
 
 
-def global_numbers(index_map: Any) -> np.ndarray:
+def global_numbers(index_map: cpp.common.IndexMap) -> np.ndarray:
     """Return the global number of each owned and ghost item."""
     owned = np.arange(*index_map.local_range, dtype=np.int64)
     return np.concatenate([owned, np.asarray(index_map.ghosts, np.int64)])
 
 
-def cell_entities(mesh: Any, dimension: int) -> np.ndarray:
+def cell_entities(mesh: Mesh, dimension: int) -> np.ndarray:
     """Return each local cell's vertices, edges or faces. Collective when it has to number them."""
     topology = mesh.topology
     if dimension > 0:
@@ -49,13 +50,13 @@ def cell_entities(mesh: Any, dimension: int) -> np.ndarray:
     return topology.connectivity(topology.dim, dimension).array.reshape(-1, width)
 
 
-def exterior_facets(mesh: Any) -> np.ndarray:
+def exterior_facets(mesh: Mesh) -> np.ndarray:
     """Return the owned facets that have a cell on one side only. Collective."""
     mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
     return np.asarray(dolfinx.mesh.exterior_facet_indices(mesh.topology))
 
 
-def marked_facets(mesh: Any, marker: Callable[[np.ndarray], Any]) -> np.ndarray:
+def marked_facets(mesh: Mesh, marker: Callable[[np.ndarray], ArrayLike]) -> np.ndarray:
     """Return the existing facets whose corners all satisfy `marker`, as some cell places them."""
     corners = np.array(basix.topology(getattr(basix.CellType, cell_name(mesh)))[-2])
     x = mesh.geometry.x
@@ -64,7 +65,7 @@ def marked_facets(mesh: Any, marker: Callable[[np.ndarray], Any]) -> np.ndarray:
     return facets[marked[cell_nodes(mesh)][:, corners].all(axis=-1).ravel()]
 
 
-def cell_nodes(mesh: Any) -> np.ndarray:
+def cell_nodes(mesh: Mesh) -> np.ndarray:
     """Return each local cell's rows of `mesh.geometry.x`."""
     if _OLD:
         dofmap = mesh.geometry.dofmap
@@ -72,12 +73,12 @@ def cell_nodes(mesh: Any) -> np.ndarray:
     return mesh.geometry.dofmaps[0] if _LISTS else mesh.geometry.dofmap
 
 
-def geometry_degree(mesh: Any) -> int:
+def geometry_degree(mesh: Mesh) -> int:
     """Return the polynomial degree of the cells' shape."""
     return int(_coordinate_map(mesh).degree)
 
 
-def equispaced_geometry(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
+def equispaced_geometry(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the local points and the owned cells' nodes, equally spaced in the reference cell."""
     points = mesh.geometry.x[:, : mesh.geometry.dim]
     cells = cell_nodes(mesh)[: owned_cells(mesh)]
@@ -94,7 +95,9 @@ def equispaced_geometry(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
     return points, cells
 
 
-def lagrange_function(mesh: Any, degree: int) -> tuple[Any, np.ndarray, np.ndarray]:
+def lagrange_function(
+    mesh: Mesh, degree: int
+) -> tuple[dolfinx.fem.Function, np.ndarray, np.ndarray]:
     """Return a new function, its nodes in the reference cell, and each cell's unknowns."""
     element = ("Lagrange" if degree else "DG", degree)
     if _OLD:
@@ -107,13 +110,10 @@ def lagrange_function(mesh: Any, degree: int) -> tuple[Any, np.ndarray, np.ndarr
     return dolfinx.fem.Function(space), points() if callable(points) else points, dofs
 
 
-def vtk_order(cell: str, nodes: int) -> Any:
-    """Return the columns that take a VTK cell to Basix's order, or None if they are unknown."""
-    try:
-        return np.array(cpp.io.perm_vtk(getattr(cpp.mesh.CellType, cell), nodes))
-    except RuntimeError:
-        return None
+def vtk_order(cell: str, nodes: int) -> np.ndarray:
+    """Return the columns that take a VTK cell to Basix's order, or raise `RuntimeError`."""
+    return np.array(cpp.io.perm_vtk(getattr(cpp.mesh.CellType, cell), nodes))
 
 
-def _coordinate_map(mesh: Any) -> Any:
+def _coordinate_map(mesh: Mesh) -> "dolfinx.fem.CoordinateElement":
     return mesh.geometry.cmaps[0] if _LISTS else mesh.geometry.cmap

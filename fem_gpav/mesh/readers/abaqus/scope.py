@@ -1,10 +1,9 @@
 """The nodes, elements, sets and surfaces of one Abaqus instance, or of the assembly."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ _FACES = {
 _SIDES = 8  # a surface holds 8 × element + side
 _ITSELF = 7  # the side that stands for a whole shell or beam
 _SHELLS = r"D?S\d|STRI|[A-Z]*M3D|[RF]3D|B\d|PIPE|T\dD|R2D|D?SAX|M?RAX"
-_COMBINE: dict[str, Any] = {
+_COMBINE: dict[str, Callable[..., np.ndarray]] = {
     "UNION": np.union1d,
     "INTERSECTION": np.intersect1d,
     "DIFFERENCE": np.setdiff1d,
@@ -53,7 +52,9 @@ class Deck:
         """Whether each side of each element belongs to no other element of its dimension."""
         free = np.zeros((sum(len(block.nodes) for block in self.blocks), _SIDES), bool)
         for dimension in (1, 2, 3):
-            faces, codes, offset = [np.empty((0, 4), int)], [_NONE], 0
+            faces = [np.empty((0, 4), int)]
+            codes = [_NONE]
+            offset = 0
             for block in self.blocks:
                 for side, word in enumerate(_FACES[block.shape].split()):
                     if DIMENSION[block.shape] == dimension:

@@ -116,7 +116,8 @@ def _nodes_4(file: Sections) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for dimension, _, parametric, count in _blocks_4(file, stream):
             coordinates = ("real", 3 + dimension * parametric)
             if file.version == 4.1:
-                labels, (rows,) = stream.take("size", count), stream.records(count, coordinates)
+                labels = stream.take("size", count)
+                (rows,) = stream.records(count, coordinates)
             else:
                 labels, rows = stream.records(count, ("int", 1), coordinates)
             yield labels.ravel(), rows[:, :3]
@@ -173,7 +174,8 @@ def _nodes_2(file: Sections) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def _elements_2(file: Sections) -> Iterator[ElementTable]:
     tables = defaultdict(list)  # rows of label, tags and nodes, for each type and count of tags
     for count, stream in _counted(file, "Elements"):
-        values, at = stream.rest(), 0
+        values = stream.rest()
+        at = 0
         while at < len(values):
             first, second, tags = values[at : at + 3].tolist()
             code = first if file.binary else second

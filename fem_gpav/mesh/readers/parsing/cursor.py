@@ -34,7 +34,8 @@ class Cursor:
 
     def line(self) -> str:
         """Take the next line that is not blank."""
-        line, self.at = self.peek(), self._next_line().end()
+        line = self.peek()
+        self.at = self._next_line().end()
         if not line:
             raise ValueError("it ends too soon")
         return line

@@ -74,7 +74,8 @@ class MeshFile:
 
 
 def _unpacked(path: Path, data: bytes, packer: str, room: int) -> bytes:
-    module, chunks = import_module(packer), list[bytes]()
+    module = import_module(packer)
+    chunks = list[bytes]()
     try:
         with module.open(BytesIO(data)) as stream:
             while chunk := stream.read(2**24):

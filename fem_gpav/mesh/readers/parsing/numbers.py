@@ -4,7 +4,6 @@ import re
 import warnings
 from array import array
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -127,9 +126,11 @@ def word_ends(letters: np.ndarray) -> np.ndarray:
     return np.flatnonzero(blank[1:] > blank[:-1]) + 1
 
 
-def record_starts(values: np.ndarray, length: Callable[[Any, int], int]) -> np.ndarray:
+def record_starts(values: np.ndarray, length: Callable[[memoryview, int], int]) -> np.ndarray:
     """Return where each record starts, given the `length(numbers, start)` of one."""
-    numbers, starts, at = memoryview(np.ascontiguousarray(values, np.int64)), array("q"), 0
+    numbers = memoryview(np.ascontiguousarray(values, np.int64))
+    starts = array("q")
+    at = 0
     while at < len(numbers):
         starts.append(at)
         step = length(numbers, at)
@@ -151,7 +152,7 @@ class Labels:
             raise InputError(f"{what} {repeated[0]} is defined twice. Export the mesh again.")
         low, high = (int(labels.min()), int(labels.max())) if len(labels) else (0, 0)
         self._dense = low >= 0 and high < 8 * len(labels) + 1000
-        if self._dense:  # a table by label, whose end stands for all that lies beyond it
+        if self._dense:  # a look-up table, whose last entry serves for labels out of range
             self._positions = np.full(high + 2, -1, np.int32)
             self._positions[labels] = np.arange(len(labels), dtype=np.int32)
         else:

@@ -18,7 +18,8 @@ def read(source: MeshFile) -> Contents:
     cursor = Cursor.over(text)
     variant = ""
     if keyword := re.match(rb"([A-Za-z4]*)OFF", cursor.data):  # the format lets it be left out
-        variant, cursor.at = keyword[1].decode(), keyword.end()
+        variant = keyword[1].decode()
+        cursor.at = keyword.end()
     space = int(cursor.numbers(1, int, "the heading")[0]) if "n" in variant else 3
     if "4" in variant or space > 3:
         raise InputError("vertices of four coordinates are not read. Save the surface as PLY.")

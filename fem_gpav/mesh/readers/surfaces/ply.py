@@ -1,7 +1,7 @@
 """Stanford's polygon format, PLY, as text or binary."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def read(source: MeshFile) -> Contents:
     return contents
 
 
-def _header(cursor: Cursor, order: Any) -> list[tuple[str, int, list[_Property]]]:
+def _header(cursor: Cursor, order: Literal["<", ">"]) -> list[tuple[str, int, list[_Property]]]:
     """Return each element's name, count and properties."""
     elements: list[tuple[str, int, list[_Property]]] = []
     if cursor.line().lower() != "ply":
@@ -104,7 +104,7 @@ def _binary(
             parts += [] if length is None else [(f"length {index}", length)]
             parts.append((str(index), kind, (size,)))
         record = np.dtype(parts)
-        # Looking at most twice as far as the last run went keeps a file of short runs cheap.
+        # Look ahead at most twice the last run of equal records, so that short runs stay cheap.
         most = min(count, 2 * len(runs[-1]) + 16 if runs else count)
         most = min(most, (len(cursor.data) - start) // record.itemsize)
         run = np.frombuffer(cursor.data, record, most, start)
@@ -112,7 +112,8 @@ def _binary(
             if key.startswith("length") and (differs := run[key] != run[key][0]).any():
                 run = run[: differs.argmax()]
         runs.append(run)
-        cursor.at, count = start + run.nbytes, count - len(run)
+        cursor.at = start + run.nbytes
+        count -= len(run)
     columns: dict[str, np.ndarray | Rows] = {}
     for index, (name, _, length) in enumerate(properties):
         columns[name] = values = np.concatenate([run[str(index)].ravel() for run in runs])

@@ -5,7 +5,7 @@ import lzma
 import re
 import zlib
 from bisect import bisect_right
-from typing import Any
+from typing import Literal
 from xml.etree import ElementTree
 
 import numpy as np
@@ -43,7 +43,7 @@ class Document:
             self._appended = data[appended.end() : data.rindex(b"</AppendedData>")]
             data = data[: appended.start()] + b"</VTKFile>"
         self.root = tree(data)
-        self._order: Any = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self._order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._header = self._order + ("u8" if self.root.get("header_type") == "UInt64" else "u4")
         offsets = (int(item.get("offset", 0)) for item in self.root.iter())
         self._offsets = sorted({*offsets, len(self._appended)})

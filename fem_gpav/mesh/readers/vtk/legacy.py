@@ -140,7 +140,9 @@ class _File:
         self._target |= components(unquote(name), values, count)
 
     def _values(self, rows: int, kind: str, where: str, width: int = 1) -> np.ndarray:
-        cursor, kind, count = self._cursor, kind.lower(), rows * width
+        cursor = self._cursor
+        kind = kind.lower()
+        count = rows * width
         if kind in ("string", "utf8_string", "variant"):
             self._skip_strings(count, self._binary and kind != "variant")
             values: np.ndarray = np.empty(0)
