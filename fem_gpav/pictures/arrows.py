@@ -9,7 +9,6 @@ from PIL import Image, ImageDraw
 
 from fem_gpav.pictures.camera import Camera
 from fem_gpav.runtime.parallel import together
-from fem_gpav.storage import fast_base64
 from fem_gpav.storage.vtk import Piece
 
 PITCH, LONGEST = 20, 30  # pixels between arrows, and in the longest arrow
@@ -21,7 +20,7 @@ def with_arrows(
 ) -> np.ndarray:
     """Return rank 0's `image` with the velocity in each rank's `pieces` drawn on it. Collective."""
     with together(comm):
-        read = [Piece(path, fast_base64) for path in pieces]
+        read = [Piece(path) for path in pieces]
         rows = [
             np.hstack([p[name].reshape(-1, 3) for name in ("Points", "velocity")]) for p in read
         ]

@@ -16,7 +16,6 @@ from fem_gpav.pictures.arrows import with_arrows
 from fem_gpav.pictures.camera import Camera, reach
 from fem_gpav.pictures.raster import Canvas, Fragments, nearest, rasterize
 from fem_gpav.runtime.parallel import together
-from fem_gpav.storage import fast_base64
 from fem_gpav.storage.vtk import Piece, pieces_of
 
 COLOURS = ListedColormap(colormaps["RdBu_r"](np.linspace(0.06, 0.94, 255)))  # less its darkest ends
@@ -81,7 +80,7 @@ class Painter:
         reaches, name = [], None
         with together(comm):
             for path in self._share(first):
-                points, _, name = Piece(path, fast_base64).grid()
+                points, _, name = Piece(path).grid()
                 reaches.append(reach(points))
         self.name = comm.bcast(name)
         self.camera = Camera(reaches, comm, pixels)
@@ -93,7 +92,7 @@ class Painter:
         """
         if self.name == "interval":
             with together(self._comm):
-                pieces = (Piece(path, fast_base64) for path in self._share(frame))
+                pieces = (Piece(path) for path in self._share(frame))
                 drawn = [self._segments(piece, self.scale.field) for piece in pieces]
             gathered = self._comm.gather(drawn) or [[np.empty(0)]]
             return np.concatenate([one for some in gathered for one in some])
@@ -101,7 +100,7 @@ class Painter:
         self._last_skins, self._skins = self._skins, {}  # the mesh may change with every frame
         with together(self._comm):
             for path in self._share(frame):
-                pixel, depth, shades, brightness = self._shades(Piece(path, fast_base64))
+                pixel, depth, shades, brightness = self._shades(Piece(path))
                 if self._outlined or not self.camera.flat:
                     shades[:, :3] = shades[:, :3] * brightness[:, None]
                 canvas.add(pixel.astype(np.int64), None if self.camera.flat else depth, shades)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.runtime.parallel import together
-from fem_gpav.storage import fast_base64, vtk
+from fem_gpav.storage import vtk
 from fem_gpav.storage.files import sync, write_atomically, writing
 from fem_gpav.storage.folder import COLLECTION, FRAMES, remove_frames
 from fem_gpav.storage.history import same_time
@@ -31,7 +31,7 @@ class Frames:
     def use(self, grid: Grid) -> None:
         """Write the frames to come on these cells. Collective."""
         self._grid = grid
-        self._encoder = vtk.PieceEncoder(grid.points, grid.cells, grid.name, fast_base64)
+        self._encoder = vtk.PieceEncoder(grid.points, grid.cells, grid.name)
         self._writers = np.flatnonzero(self._comm.allgather(len(grid.cells) > 0))
 
     def holds(self, time: float) -> bool:

@@ -8,9 +8,7 @@ import mmap
 import re
 import zlib
 from collections.abc import Iterable, Mapping
-from functools import partial
 from pathlib import Path
-from types import ModuleType
 from xml.etree import ElementTree
 
 import numpy as np
@@ -34,12 +32,9 @@ _POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
 
 
 class PieceEncoder:
-    """Makes the .vtu files of fields on one grid. `codec` is `base64` or `fast_base64`."""
+    """Makes the .vtu files of fields on one grid."""
 
-    def __init__(
-        self, points: np.ndarray, cells: np.ndarray, name: str, codec: ModuleType = base64
-    ):
-        self._encode = partial(_encode, codec)
+    def __init__(self, points: np.ndarray, cells: np.ndarray, name: str):
         self._head = (
             f"{_OPENING.format('UnstructuredGrid')}<UnstructuredGrid>\n"
             f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
@@ -48,11 +43,11 @@ class PieceEncoder:
         self._geometry = b"".join(
             [
                 b"<Points>\n",
-                *self._encode(_POINTS, points.astype("<f8"), 1),
+                *_encode(_POINTS, points.astype("<f8"), 1),
                 b"</Points>\n<Cells>\n",
-                *self._encode('type="Int32" Name="connectivity"', cells.astype("<i4"), 1),
-                *self._encode('type="Int32" Name="offsets"', offsets.astype("<i4"), 1),
-                *self._encode(
+                *_encode('type="Int32" Name="connectivity"', cells.astype("<i4"), 1),
+                *_encode('type="Int32" Name="offsets"', offsets.astype("<i4"), 1),
+                *_encode(
                     'type="UInt8" Name="types"', np.full(len(cells), _CELL_CODES[name], "u1"), 1
                 ),
                 b"</Cells>\n",
@@ -64,7 +59,7 @@ class PieceEncoder:
         arrays = [  # level 0: the digits of a field hardly compress
             chunk
             for name, values in with_vectors(fields).items()
-            for chunk in self._encode(_attributes(name), values.astype("<f8", copy=False), 0)
+            for chunk in _encode(_attributes(name), values.astype("<f8", copy=False), 0)
         ]
         tail = b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
         first = f'<PointData Scalars="{next(iter(fields))}">\n'.encode()
@@ -74,8 +69,7 @@ class PieceEncoder:
 class Piece:
     """A .vtu file of `PieceEncoder`'s, decoded only as far as it is used."""
 
-    def __init__(self, path: Path, codec: ModuleType = base64):
-        self._codec = codec
+    def __init__(self, path: Path):
         # An XML parser would take longer over the arrays' text than decoding it does.
         with open(path, "rb") as file:
             self._content = content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -87,7 +81,7 @@ class Piece:
             self._arrays[tag[2].decode()] = _TYPES[tag[1].decode()], slice(tag.end(), end)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return np.frombuffer(_decode(self._codec, self._text(name)), self._arrays[name][0])
+        return np.frombuffer(_decode(self._text(name)), self._arrays[name][0])
 
     @property
     def fingerprint(self) -> int:
@@ -163,12 +157,12 @@ def read_collection(path: Path) -> list[tuple[float, Path]]:
     ]
 
 
-def _encode(codec: ModuleType, attributes: str, values: np.ndarray, level: int) -> list[bytes]:
+def _encode(attributes: str, values: np.ndarray, level: int) -> list[bytes]:
     raw = np.ravel(values).view(np.uint8).data
     blocks = [zlib.compress(raw[at : at + _BLOCK], level) for at in range(0, len(raw), _BLOCK)]
     header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], "<u8")
     opening = b'<DataArray %s format="binary">' % attributes.encode()
-    text = base64.b64encode(header.tobytes()), codec.b64encode(b"".join(blocks))
+    text = base64.b64encode(header.tobytes()), base64.b64encode(b"".join(blocks))
     return [opening, *text, b"</DataArray>\n"]
 
 
@@ -177,9 +171,9 @@ def _header_length(text: memoryview) -> int:
     return 4 * -(-8 * (3 + count) // 3)
 
 
-def _decode(codec: ModuleType, text: memoryview) -> bytes:
+def _decode(text: memoryview) -> bytes:
     length = _header_length(text)
     ends = np.frombuffer(base64.b64decode(text[:length]), "<u8")[3:].cumsum().tolist()
-    data = memoryview(codec.b64decode(text[length:]))
+    data = memoryview(base64.b64decode(text[length:]))
     parts = (data[a:b] for a, b in zip([0, *ends], ends, strict=False))
     return b"".join(zlib.decompress(part, bufsize=_BLOCK) for part in parts)
