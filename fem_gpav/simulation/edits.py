@@ -1,9 +1,9 @@
 """The DOLFINx functions that a user's program holds, and its edits to them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from dolfinx.fem import Function
 
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space import Discretization
@@ -21,11 +21,11 @@ class Functions:
         if space.nodes is self._nodes:
             self.show(arrays)
             return self
-        for function in self.functions.values():  # a user who kept one must not take it for new
+        for function in self.functions.values():  # so that stale values cannot pass for current
             function.x.array[:] = np.nan
         return Functions(space, arrays)
 
-    def named(self, name: str) -> Any:
+    def named(self, name: str) -> Function:
         """Return the function of a name that only a model of one field has."""
         if name not in self.functions:
             first = next(iter(self.functions))

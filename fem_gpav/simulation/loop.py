@@ -1,12 +1,12 @@
-"""One call of `Simulation.run`: the loop from row to row, and its three ways out."""
+"""One call of `Simulation.run`: the loop over rows, until it finishes, is stopped or fails."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
 
 from fem_gpav.runtime.errors import InputError, SimulationError
+from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.recording.output_schedule import OutputSchedule
 from fem_gpav.simulation.recording.progress import Progress
 from fem_gpav.simulation.recording.run_log import RunLog
@@ -20,14 +20,14 @@ class Loop:
 
     Attributes:
         show: Makes a report the state that the user sees, and calls the given observers.
-        take_edit: Goes on from what they have written to φ, and tells if there was anything.
+        take_edit: Applies any edit that the observers made to φ, and tells if there was one.
         steady: The threshold at which a state counts as at rest, if the run is to stop there.
     """
 
     log: RunLog
     schedule: OutputSchedule
     writer: Writer
-    show: Callable[[Any, Sequence[Callable]], None]
+    show: Callable[[Report, Sequence[Callable]], None]
     take_edit: Callable[[], bool]
     steady: float | None
     verbose: bool
@@ -51,11 +51,11 @@ class Loop:
                 self._fail(error, stop_vote)
                 raise
         if log.status == "interrupted" and not saving:
-            raise KeyboardInterrupt  # put off until the step was whole, on every rank
+            raise KeyboardInterrupt  # deferred until every rank had finished its step
         return log.status
 
     def _loop(
-        self, report: Any, stop_vote: StopVote, signals: Signals, progress: Progress | None
+        self, report: Report, stop_vote: StopVote, signals: Signals, progress: Progress | None
     ) -> None:
         log, schedule, writer = self.log, self.schedule, self.writer
         writer.begin(report, schedule.frame_due)
@@ -65,7 +65,7 @@ class Loop:
             self._count_seconds()
             if progress:
                 progress.update(self._row)
-            due = bool(writer.tend())
+            due = bool(writer.poll())
             stop, save = stop_vote.vote(signals.stop, signals.save or due)
             if schedule.calls and self.take_edit():  # collective, so only once no rank has failed
                 report = log.now()
@@ -90,7 +90,7 @@ class Loop:
             return "steady"
         return "interrupted" if signalled else None
 
-    def _finish(self, report: Any, status: str) -> None:
+    def _finish(self, report: Report, status: str) -> None:
         log, writer = self.log, self.writer
         self.show(report, ())
         if status != "interrupted":  # or else SIGKILL may follow at any moment
@@ -107,11 +107,11 @@ class Loop:
         ours = isinstance(error, InputError | SimulationError)
         log.status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         log.reason = str(error) if ours else f"{type(error).__name__}: {error}".rstrip(": ")
-        if stop_vote.fail(error, writer.last_words):
+        if stop_vote.fail(error, writer.write_status):
             self.show(log.now(), ())
             writer.salvage()
         if self.log.comm.rank == 0:
-            writer.last_words()
+            writer.write_status()
 
     def _count_seconds(self) -> None:
         seconds = self.log.seconds

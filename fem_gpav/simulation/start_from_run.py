@@ -15,8 +15,8 @@ from fem_gpav.runtime.parallel import together, warn
 from fem_gpav.space import Discretization
 from fem_gpav.space.given.pixels import with_mean
 
-_ALIKE = 0.02  # two meshes of one curved body differ by about this much in their size
-_BESIDE = 3  # node spacings: so far a curved wall may be from the earlier mesh's nodes
+_ALIKE = 0.02  # the relative difference in size up to which two meshes are of the same body
+_BESIDE = 3  # how far outside the earlier mesh a node may lie with no warning, in node spacings
 
 
 def as_initial(initial: Any) -> Any:
@@ -40,7 +40,7 @@ def _velocity(run: Queries, space: Discretization) -> dict[str, np.ndarray]:
 
 
 def _sampled(earlier: Snapshot, name: str, points: np.ndarray) -> np.ndarray:
-    for (theirs,) in earlier.share([points]):  # a live run answers all ranks at once
+    for (theirs,) in earlier.share([points]):  # sampling a live run is collective
         values = earlier.sample(name, theirs.T)
         if np.array_equal(theirs, points):
             mine = values

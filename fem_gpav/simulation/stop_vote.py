@@ -8,7 +8,6 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -17,7 +16,7 @@ from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.runtime.parallel import together
 
 _PATIENCE = 5.0  # seconds that a failed rank waits for the others
-_ORDINARY, _GRAVE = 1, 2
+_ERROR, _INTERRUPT = 1, 2  # kinds of failure. After the second, the state may be corrupt.
 
 
 class StopVote:
@@ -39,20 +38,20 @@ class StopVote:
                 pass
         return stop, save
 
-    def fail(self, error: BaseException, last_words: Callable[[], None]) -> bool:
+    def fail(self, error: BaseException, write_status: Callable[[], None]) -> bool:
         """Make `error` known to every rank, and tell whether their state is still sound.
 
         It may not be after a KeyboardInterrupt, which can strike in the middle of a step.
 
         Ranks that wait for this one inside another collective call, in an observer perhaps, will
-        never vote. Then this calls `last_words` and aborts the job.
+        never vote. Then this calls `write_status` and aborts the job.
         """
-        gravity = _GRAVE if isinstance(error, KeyboardInterrupt) else _ORDINARY
+        failure = _INTERRUPT if isinstance(error, KeyboardInterrupt) else _ERROR
         if self._comm is None:
-            return gravity == _ORDINARY
+            return failure == _ERROR
         if not self._outcome[0]:  # otherwise the error is another rank's, raised by `vote`
-            self._announce(self._comm, error, gravity, last_words)
-        return bool(self._outcome[0] == _ORDINARY)
+            self._announce(self._comm, error, failure, write_status)
+        return bool(self._outcome[0] == _ERROR)
 
     def close(self) -> None:
         """Free the communicator."""
@@ -60,15 +59,15 @@ class StopVote:
             self._comm.Free()
 
     def _announce(
-        self, comm: MPI.Comm, error: BaseException, gravity: int, last_words: Callable[[], None]
+        self, comm: MPI.Comm, error: BaseException, failure: int, write_status: Callable[[], None]
     ) -> None:
-        self._ballot[:] = (gravity, 0, 0)
+        self._ballot[:] = (failure, 0, 0)
         request = comm.Iallreduce(self._ballot, self._outcome, MPI.MAX)
-        deadline = time.monotonic() + _PATIENCE + math.log1p(comm.rank)  # one speaks at a time
+        deadline = time.monotonic() + _PATIENCE + math.log1p(comm.rank)  # the lowest aborts first
         while not request.Test():
             if time.monotonic() > deadline:
                 with suppress(Exception):
-                    last_words()
+                    write_status()
                 traceback.print_exception(error)
                 print(f"Rank {comm.rank} failed alone: ending the job.", file=sys.stderr)
                 sys.stderr.flush()
@@ -98,7 +97,7 @@ class Signals:
             self._numbers = [signal.SIGINT]
         self.stop = self.save = False
         self._since = 0.0
-        self._previous: dict[int, Any] = {}
+        self._previous: dict[int, Callable | int | None] = {}
 
     def __enter__(self) -> "Signals":
         if threading.current_thread() is threading.main_thread():

@@ -40,6 +40,10 @@ class History:
         view.flags.writeable = False
         return view
 
+    def row(self, index: int) -> dict[str, float]:
+        """Return one row, by column."""
+        return dict(zip(self.columns, self.rows[index].tolist(), strict=True))
+
     def append(self, row: Mapping[str, float]) -> None:
         """Add a row."""
         if self._size == len(self._table):

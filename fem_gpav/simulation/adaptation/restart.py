@@ -1,7 +1,7 @@
 """Choosing the integrator, and keeping an adaptive mesh in a checkpoint.
 
-A checkpoint holds the mesh of the moment as any does, and is whole without the keys that are added
-here. With them, the same trees grow again from the user's mesh on any number of ranks.
+A checkpoint holds the present mesh, like any other. Here the user's mesh and the keys of the leaves
+are added, from which the same refinement trees are rebuilt on any number of ranks.
 """
 
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from fem_gpav.mesh import Domain, storage
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
 from fem_gpav.mesh.adaptation.settings import as_adaptive
+from fem_gpav.mesh.parallel.directory import slice_of
 from fem_gpav.runtime.parallel import on_root, together
 from fem_gpav.simulation.adaptation.integrator import AdaptiveMeshIntegrator
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
@@ -32,7 +33,7 @@ class ReplicatedMesh(NamedTuple):
         saved: The checkpoint whose cells to begin on.
     """
 
-    adapt: Any
+    adapt: object
     comm: MPI.Comm
     saved: Checkpoint | None = None
 
@@ -40,7 +41,7 @@ class ReplicatedMesh(NamedTuple):
 def integrator_for(
     domain: Domain,
     elements: dict[str, Any],
-    adapt: Any,
+    adapt: object,
     model: Any,
     start: Start,
     settings: Settings,
@@ -52,7 +53,9 @@ def integrator_for(
     if (adapt := as_adaptive(adapt)) is None:
         return Integrator(Discretization(domain, **elements), model, start, settings)
     mesher = Mesher(Roots(domain, comm), adapt, elements)
-    return AdaptiveMeshIntegrator(mesher, model, start, settings, saved and _regrown(saved, mesher))
+    return AdaptiveMeshIntegrator(
+        mesher, model, start, settings, saved and _stored_mesh(saved, mesher)
+    )
 
 
 def add_trees(integrator: Integrator, content: dict[str, Any], part: dict[str, np.ndarray]) -> None:
@@ -89,14 +92,14 @@ def stored_space(saved: Checkpoint, integrator: Integrator) -> Discretization | 
     if stored["roots"] != integrator.mesher.roots.fingerprint:
         return "the mesh that the cells are refined from is not the same"
     try:
-        return _regrown(saved, integrator.mesher)
+        return _stored_mesh(saved, integrator.mesher)
     except TooLarge as error:
         return f"its mesh {error}"
 
 
-def _regrown(saved: Checkpoint, mesher: Mesher) -> Adapted:
+def _stored_mesh(saved: Checkpoint, mesher: Mesher) -> Adapted:
     comm, count = mesher.roots.comm, len(saved.content["bounds"])
-    mine = range(comm.rank * count // comm.size, (comm.rank + 1) * count // comm.size)
+    mine = range(count)[slice_of(count, comm)]
     with together(comm):
         keys = [saved.part(rank, "forest.")["forest.keys"] for rank in mine]
     forest = Forest(mesher.roots, np.concatenate([np.empty(0, np.int64), *keys]))

@@ -11,7 +11,7 @@ from fem_gpav.simulation.recording.schedule import Schedule
 from fem_gpav.storage.folder import MAX_FRAMES
 
 MAX_STEPS = 1_000_000_000  # their history alone would take 72 GB
-_LEAST_BYTES = 300  # for each node, on the leanest element
+_LEAST_BYTES = 300  # the memory that a run takes for each node, with the cheapest element
 
 
 def check_nodes_fit(nodes: int, comm: MPI.Comm) -> None:

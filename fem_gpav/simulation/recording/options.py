@@ -107,9 +107,8 @@ class Observer:
             settle(self, steps=whole("steps", 1 if self.steps is None else self.steps, 1))
 
 
-def _listed(values: Any) -> list:
-    single = isinstance(values, str) or not isinstance(values, Iterable)
-    return [values] if single else list(values)
+def _listed(values: object) -> list:
+    return [*values] if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
 def _point(point: object) -> tuple[float, ...]:

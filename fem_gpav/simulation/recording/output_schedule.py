@@ -1,17 +1,17 @@
-"""Which time a run must report next, and who is waiting for it."""
+"""Which time a run must report next, and which frame or observers are due then."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.recording.options import Observer
 from fem_gpav.simulation.recording.run_log import RunLog
 from fem_gpav.simulation.recording.schedule import Schedule
 from fem_gpav.storage.history import same_time
 
 
-def as_observers(given: Any) -> list[Observer]:
+def as_observers(given: object) -> list[Observer]:
     """Return one or several observers or bare functions as a list of `Observer`."""
     if isinstance(given, Observer) or callable(given):
         given = [given]
@@ -43,12 +43,12 @@ class OutputSchedule:
         ]
         self._plan([time] * len(self._schedules))
 
-    def proceed(self) -> tuple[Any, bool]:
+    def proceed(self) -> tuple[Report, bool]:
         """Return the next report, and whether the integrator is ahead of it. Collective."""
         log, integrator = self._log, self._log.integrator
         if not log.ahead:
             log.take_step(self._limit)
-            if log.time <= 0:  # only now is it known where the decades begin
+            if log.time <= 0:  # `per_decade` starts from the time of the first step
                 self._plan([log.time] * len(self._schedules))
         if not integrator.reached(self._target):
             self.frame_due = False

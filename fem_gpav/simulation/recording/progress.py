@@ -6,9 +6,12 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fem_gpav.display.progress import NotebookBar, in_notebook
+
+if TYPE_CHECKING:
+    import rich.progress
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0  # seconds between the lines of a log
 
@@ -23,7 +26,9 @@ class Progress:
         # Open MPI gives each rank a terminal of its own, even if the launcher writes to a log.
         watched = sys.stdout is not None and sys.stdout.isatty()
         watched &= "OMPI_COMM_WORLD_SIZE" not in os.environ
-        self._bar = self._make_bar() if watched else None
+        self._bar: rich.progress.Progress | NotebookBar | None = (
+            self._make_bar() if watched else None
+        )
         if in_notebook() and not watched:
             self._bar = NotebookBar(self._end - self._start)
         self.update(row)
@@ -54,7 +59,7 @@ class Progress:
             f"and {time.monotonic() - self._began:.1f} s, with energy {row['energy']:.7g}."
         )
 
-    def _make_bar(self) -> Any:
+    def _make_bar(self) -> "rich.progress.Progress":
         from rich import progress
 
         bar = progress.Progress(

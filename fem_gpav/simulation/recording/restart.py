@@ -37,7 +37,7 @@ def save(folder: Path, log: RunLog, frames: Sequence[tuple[float, str]]) -> None
     integrator, comm = log.integrator, log.comm
     arrays, scalars = integrator.export()
     part = transfer.pack(integrator.discretization, arrays)
-    last = dict(zip(log.history.columns, log.history.rows[-1].tolist(), strict=True))
+    last = log.history.row(-1)
     _, least, greatest = next(iter(integrator.numerics.equation.columns.values()))
     bounds = [end(part["mesh.points"], axis=0).tolist() for end in (np.min, np.max)]
     content = {
@@ -90,8 +90,8 @@ def admit(output: Output, comm: MPI.Comm, own: str | None) -> Checkpoint | None:
 
 
 def beginning(log: RunLog) -> list[float]:
-    """Return numbers that tell one start from another: its time, and some in the unit of φ."""
-    first = dict(zip(log.history.columns, log.history.rows[0].tolist(), strict=True))
+    """Return a fingerprint of the initial state: its time, then statistics in the unit of φ."""
+    first = log.history.row(0)
     numbers, volume = [first["time"]], log.integrator.discretization.volume
     for mass, least, greatest in log.integrator.numerics.equation.columns.values():
         numbers += [first[mass] / volume, first[least], first[greatest]]
@@ -130,7 +130,7 @@ def restore(saved: Checkpoint, integrator: Integrator) -> RunLog:
         raise _refusal(saved, changes)
     with together(space.nodes.comm):
         history = History(content["columns"], saved.history())
-    first = dict(zip(history.columns, history.rows[0].tolist(), strict=True))
+    first = history.row(0)
     integrator.discretization = space
     integrator.restore((dict(arrays), {"first_mass": first.get("mass"), **content["integrator"]}))
     time, ahead, seconds = content["time"], content["ahead"], dict(content["seconds"])
@@ -187,7 +187,7 @@ def _refusal(saved: Checkpoint, changes: list[str]) -> InputError:
     )
 
 
-def _fields_of(kind: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _fields_of(kind: type, settings: Mapping[str, Any]) -> dict[str, Any]:
     return {field.name: settings[field.name] for field in fields(kind) if field.name in settings}
 
 
@@ -223,7 +223,7 @@ def _describe_mesh(space: Discretization) -> dict[str, Any]:
 def _differences(then: Any, now: Any, name: str) -> Iterator[str]:
     if isinstance(then, Mapping) and isinstance(now, Mapping):
         names = {**then, **now}
-        if name == "mesh.boundary_facets":  # the model names the groups that matter
+        if name == "mesh.boundary_facets":  # a group may come or go: the model is compared too
             names = {key: None for key in then if key in now}
         for key in names:
             yield from _differences(then.get(key), now.get(key), f"{name}.{key}".lstrip("."))

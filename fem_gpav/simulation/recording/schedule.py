@@ -4,7 +4,6 @@ import bisect
 import math
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any
 
 from fem_gpav.runtime.errors import InputError, finite, positive, whole
 from fem_gpav.storage.history import ROUND_OFF, same_time
@@ -15,7 +14,9 @@ _MOST_PER_DECADE = 10_000
 class Schedule:
     """A set of times. It has no state, so a resumed run meets the same times as a whole one."""
 
-    def __init__(self, times: Any = (), every: float | None = None, per_decade: int | None = None):
+    def __init__(
+        self, times: Iterable[float] = (), every: float | None = None, per_decade: int | None = None
+    ):
         if isinstance(times, str) or not isinstance(times, Iterable):
             raise InputError(f"times must be a list of numbers, such as [0.1, 1], not {times!r}.")
         self.times = tuple(sorted({finite("each of times", time) for time in times}))

@@ -1,13 +1,15 @@
 """A simulation's present fields, in the form that a frame of its folder has."""
 
 from collections.abc import Mapping
-from typing import Any
+
+from dolfinx.fem import Function
 
 from fem_gpav.analysis.elements import Elements
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.analysis.snapshot import Snapshot
 from fem_gpav.mesh import storage
 from fem_gpav.simulation.integrator import Integrator
+from fem_gpav.space import Discretization
 from fem_gpav.space.adapted import Adapted
 from fem_gpav.storage.vtk import with_vectors
 
@@ -16,17 +18,17 @@ class Snapshots:
     """Takes snapshots, and keeps what they share for as long as the mesh stays. Collective."""
 
     def __init__(self) -> None:
-        self._space: Any = None
+        self._space: Discretization | None = None
 
-    def take(self, integrator: Integrator, time: float, functions: Mapping[str, Any]) -> Snapshot:
+    def take(
+        self, integrator: Integrator, time: float, functions: Mapping[str, Function]
+    ) -> Snapshot:
         """Return a copy of what the DOLFINx `functions` hold."""
         space = integrator.discretization
         if space is not self._space:
             grid, geometry = Grid(space), space.geometry
-            points, degrees = (
-                grid.points[:, : geometry.gdim],
-                (geometry.degree, geometry.shape_degree),
-            )
+            points = grid.points[:, : geometry.gdim]
+            degrees = geometry.degree, geometry.shape_degree
             self._elements = Elements(points, grid.cells, grid.name, *degrees)
             self._space, self._grid = space, grid
         size = space.nodes.size

@@ -16,6 +16,7 @@ from fem_gpav.simulation.recording import restart
 from fem_gpav.simulation.recording.options import CaseOutput, Output
 from fem_gpav.simulation.recording.run_log import RunLog
 from fem_gpav.simulation.recording.schedule import Schedule
+from fem_gpav.space import Discretization
 from fem_gpav.storage import folder as layout
 from fem_gpav.storage.checkpoint import Checkpoint
 from fem_gpav.storage.files import to_json, write_atomically, writing
@@ -40,7 +41,7 @@ class Writer:
     def _nothing(self, *_: Any) -> Any:
         return None
 
-    attach = begin = frame = tend = checkpoint = flush = draw = salvage = last_words = _nothing
+    attach = begin = frame = poll = checkpoint = flush = draw = salvage = write_status = _nothing
 
     def row(self, report: Report) -> dict[str, float]:
         """Return the row of the history for a report."""
@@ -63,13 +64,16 @@ class FolderWriter(Writer):
     """Writes what an `Output` asks for. No file is touched before `begin`. Collective."""
 
     def __init__(self, output: Output, log: RunLog, lock: layout.Lock | None):
-        self._output, self._lock, self.schedule = output, lock, output.schedule
+        self._output = output
+        self._lock = lock
+        self.schedule = output.schedule
         self._folder, self._comm = output.directory.absolute(), log.comm
         self.saved = restart.admit(output, self._comm, log.checkpoint)
 
     def attach(self, log: RunLog) -> None:
         """Take the run to write, once it has been resumed if it is to be."""
-        self._log, output, saved, every = log, self._output, self.saved, self.schedule.every
+        self._log = log
+        saved, every = self.saved, self.schedule.every
         if every and _MANY_FRAMES < (count := (log.end - log.time) / every) < math.inf:
             warn(
                 self._comm,
@@ -78,14 +82,15 @@ class FolderWriter(Writer):
             )
         listed = saved.content["frames"] if saved else []
         self._frames = Frames(self._folder, self._comm, listed)
-        self._measured: Any = None  # the space that the diagnostics are for
-        self._framed: Any = None
-        self._follow()
+        self._measured: tuple | None = None  # the space and the levels that the diagnostics are for
+        self._framed: Discretization | None = None  # the space that the frames' grid is for
+        self._update_diagnostics()
         self._table = HistoryFile(self._folder / layout.HISTORY, log.history)
         self._checkpointed = (saved.content["time"], len(listed)) if saved else None
         self._true_start = on_root(self._comm, lambda: _start_of(self._folder)) if saved else {}
         self._begun = False
-        self._flush_due, self._checkpoint_due = 0.0, monotonic() + output.checkpoint_seconds
+        self._flush_due = 0.0
+        self._checkpoint_due = monotonic() + self._output.checkpoint_seconds
 
     def begin(self, report: Report, frame_due: bool) -> None:
         """Clear the folder, or take it back to its checkpoint, and record the present state."""
@@ -98,7 +103,7 @@ class FolderWriter(Writer):
 
     def row(self, report: Report) -> dict[str, float]:
         """Return the row of the history for a report, with its diagnostics."""
-        self._follow()
+        self._update_diagnostics()
         return report.row | self._diagnostics.measure(report.arrays)
 
     def frame(self, report: Report) -> None:
@@ -109,7 +114,7 @@ class FolderWriter(Writer):
                 self._framed = space
             self._frames.write(self._log.time, report.arrays, self._diagnostics.region_table())
 
-    def tend(self) -> bool:
+    def poll(self) -> bool:
         """Update the text files now and then; tell if a checkpoint is due. Does not communicate."""
         now = monotonic()
         if now >= self._flush_due:
@@ -153,7 +158,7 @@ class FolderWriter(Writer):
                 self.checkpoint()
                 self.frame(self._log.now())
 
-    def last_words(self) -> None:
+    def write_status(self) -> None:
         """Write how the run ended, even if the disk is full. Does not communicate."""
         if self._lock:
             self._lock.free_reserve()
@@ -162,7 +167,7 @@ class FolderWriter(Writer):
         with suppress(Exception):
             self._flush()
 
-    def _follow(self) -> None:
+    def _update_diagnostics(self) -> None:
         """Set the diagnostics up for the mesh and the wells, if either is new."""
         integrator, output = self._log.integrator, self._output
         space, scales = integrator.discretization, integrator.numerics.equation.scales
@@ -201,8 +206,7 @@ class FolderWriter(Writer):
 def _start_of(folder: Path) -> dict[str, Any]:
     """Return the [initial] table that a folder's run really had, if its summary tells."""
     try:
-        return {
-            "initial": json.loads((folder / layout.SUMMARY).read_bytes())["case"].get("initial")
-        }
+        case = json.loads((folder / layout.SUMMARY).read_bytes())["case"]
+        return {"initial": case.get("initial")}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
