@@ -3,10 +3,11 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fem_gpav.expression import Expression, apply, derivative, number
 from fem_gpav.model.columns import read_columns
@@ -18,8 +19,9 @@ from fem_gpav.runtime.values import settle, unchanging
 _FEWEST = 7
 _KNOTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 27)
 _CUTOFF = 1e-4  # as in `FloryHuggins`
-_EXACT = 1e-7  # a misfit, as a share of the table's bend, that more knots need not lessen
-_ROUGH = 0.02  # one that is warned of
+_EXACT = 1e-7  # a misfit, as a share of the table's bend, that is small enough
+_ROUGH = 0.02  # a misfit that gives a warning
+_MOST = 2000  # the rows that are fitted, evenly chosen; the misfit is measured on all
 
 
 @unchanging
@@ -35,23 +37,29 @@ class Tabulated:
         scale: A factor on H, such as one over the molar volume.
     """
 
-    table: Any
-    columns: Any = None
+    table: str | os.PathLike[str] | ArrayLike
+    columns: Sequence[int | str] | None = None
     scale: float = 1.0
     _formula: Expression = field(init=False)
 
     def __post_init__(self) -> None:
-        named = isinstance(self.table, str | os.PathLike)
-        name = str(self.table) if named else "the table"
-        phi, H = _sorted(name, read_columns(self.table, self.columns) if named else self.table)
-        formula, misfit = _fitted(phi, H)
-        if misfit > _ROUGH and is_first():
-            warnings.warn(
+        if isinstance(self.table, str | os.PathLike):
+            name = str(self.table)
+            rows, doubts = read_columns(self.table, self.columns)
+            phi, H = _sorted(name, rows)
+        else:
+            name, doubts = "the table", []
+            phi, H = _sorted(name, self.table)
+        some = np.linspace(0, len(phi) - 1, min(len(phi), _MOST)).round().astype(int)
+        formula = _fitted(phi[some], H[some])
+        misfit = np.abs(formula(phi=phi) - H).max() / (_bend(phi, H) or 1.0)
+        if misfit > _ROUGH:
+            doubts.append(
                 f"{name} is rough: the smooth potential misses its values by {misfit:.0%} of their "
-                "bend. Look at model.plot(), and check for a stray row, or two curves in one.",
-                SimulationWarning,
-                stacklevel=3,
+                "bend. Look at model.plot(), and check for a stray row, or two curves in one."
             )
+        for doubt in doubts if is_first() else ():
+            warnings.warn(doubt, SimulationWarning, stacklevel=3)
         settle(self, _formula=positive("scale", self.scale) * _continued(name, formula, phi))
 
     def __call__(self, phi: Expression) -> Expression:
@@ -64,7 +72,7 @@ class Tabulated:
         )
 
 
-def _sorted(name: str, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+def _sorted(name: str, rows: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     try:
         table = np.array(rows, float)
     except (TypeError, ValueError):
@@ -89,9 +97,9 @@ def _bend(phi: np.ndarray, H: np.ndarray) -> float:
     return float(np.ptp(H - np.interp(phi, phi[[0, -1]], H[[0, -1]])))
 
 
-def _fitted(phi: np.ndarray, H: np.ndarray) -> tuple[Expression, float]:
-    """Return the fit that Schwarz's criterion prefers, and its largest misfit over the bend."""
-    bend, count, best = _bend(phi, H) or 1.0, len(phi), (math.inf, number(0), 0.0)
+def _fitted(phi: np.ndarray, H: np.ndarray) -> Expression:
+    """Return the fit that Schwarz's criterion prefers."""
+    bend, count, best = _bend(phi, H) or 1.0, len(phi), (math.inf, number(0))
     u = (PHI - phi[0]) * (2 / (phi[-1] - phi[0])) - 1
     logs = [x * apply("log", apply("max", x, 1e-300)) for x in (PHI, 1 - PHI)]
     for entropy in ([], logs) if phi[0] >= 0 and phi[-1] <= 1 else ([],):
@@ -110,8 +118,8 @@ def _fitted(phi: np.ndarray, H: np.ndarray) -> tuple[Expression, float]:
             score += len(terms) * math.log(count) * count / (count - len(terms) - 1)
             if score < best[0]:
                 parts = (float(f) * term for f, term in zip(factors, terms, strict=True))
-                best = score, sum(parts, number(0)), float(np.abs(misses).max())
-    return best[1:]
+                best = score, sum(parts, number(0))
+    return best[1]
 
 
 def _continued(name: str, formula: Expression, phi: np.ndarray) -> Expression:
