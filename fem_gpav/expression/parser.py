@@ -12,6 +12,7 @@ from fem_gpav.runtime.errors import InputError, finite, suggestion
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
+MAX_OPERATIONS = 100_000
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _TOKEN = re.compile(  # the name of a Python module before a function or pi is passed over
@@ -52,7 +53,16 @@ def parse(
         if name in names or name in FUNCTIONS or name in _SPELLINGS or name in _BINDING:
             raise InputError(f"the constant {name!r} has the name of a built-in. Rename it.")
         names[name] = number(finite(f"the constant {name!r}", value))
-    return _Parser(text, names).whole()
+    return checked_size(_Parser(text, names).whole())
+
+
+def checked_size(formula: Expression) -> Expression:
+    """Return a formula, unless it uses its parts so often that it could not be written out."""
+    if formula.fold(lambda _, *counts: 1 + sum(counts)) > MAX_OPERATIONS:
+        raise InputError(
+            f"written out, the formula has over {MAX_OPERATIONS:,} operations. Nest it less deeply."
+        )
+    return formula
 
 
 class _Parser:
@@ -72,7 +82,10 @@ class _Parser:
         self._position = 0
 
     def whole(self) -> Expression:
-        result = self._expression(0, 0)
+        try:
+            result = self._expression(0, 0)
+        except RecursionError:
+            self._fail("it nests too many levels deep. Flatten it")
         if self._next == ",":
             self._fail("a comma stands outside a function. Write decimals with a point")
         if self._next:
@@ -99,11 +112,11 @@ class _Parser:
     def _expression(self, binding: int, depth: int) -> Expression:
         if depth > MAX_DEPTH:
             self._fail(f"it nests more than {MAX_DEPTH} levels deep. Flatten it")
-        left = self._operand(depth + 1)
+        left = self._operand(depth + 1)  # a bracket, a call, a sign or a power is one level
         compared = None
         while _BINDING.get(self._next, 0) > binding:
             name = self._take()
-            right = self._expression(_BINDING[name] - (name == "^"), depth + 1)
+            right = self._expression(_BINDING[name] - (name == "^"), depth + (name == "^"))
             if name in _COMPARISONS and compared is not None:  # a < b < c
                 left = left & apply(name, compared, right)
             else:

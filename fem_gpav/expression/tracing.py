@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from fem_gpav.expression.operations import FUNCTIONS
+from fem_gpav.expression.parser import checked_size
 from fem_gpav.expression.tree import Expression, apply, number, variable
 from fem_gpav.runtime.errors import InputError
 
@@ -34,7 +35,7 @@ def trace(function: Callable[[Any], Any], name: str) -> Expression:
     """
     try:
         result = function(variable(name))
-        return result if isinstance(result, Expression) else number(result)
+        formula = result if isinstance(result, Expression) else number(result)
     except Exception as error:
         with suppress(Exception):
             # math.log and its like would read the symbol's stand-in value, and bake it in.
@@ -45,6 +46,7 @@ def trace(function: Callable[[Any], Any], name: str) -> Expression:
             f"the function cannot be differentiated ({error}). Write it with arithmetic and "
             "NumPy's or UFL's functions: np.log for math.log, and np.where for `if`."
         ) from error
+    return checked_size(formula)
 
 
 def _trace_ufl(function: Callable[[Any], Any], name: str, stand_in: float) -> Expression:

@@ -1,6 +1,7 @@
 """Formulas: parsing, tracing, derivatives, and their compiled form."""
 
 import math
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -50,6 +51,7 @@ def test_values(text, value):
         ("", "found the end"),
         ("9^9^9^9", "no finite value"),
         ("(" * MAX_DEPTH + "x" + ")" * MAX_DEPTH + "+(" * 2 * MAX_DEPTH, "levels deep"),
+        ("(0 < " * 45 + "x" + " < 1)" * 45, "100,000 operations"),
         ("-" * 5000 + "x", "levels deep"),
         ("x" * (MAX_LENGTH + 1), "the limit is"),
     ],
@@ -113,3 +115,14 @@ def test_python_functions_are_traced(function):
 def test_a_function_that_cannot_be_traced_is_not_misread(function):
     with pytest.raises(fg.InputError, match=r"np\.where"):
         trace(function, "phi")
+
+
+def test_deep_nesting_is_read_or_refused_with_its_cause():
+    horner = "(1 + x*" * MAX_DEPTH + "1" + ")" * MAX_DEPTH
+    assert parse(horner, ["x"])(x=0.5) == pytest.approx(2)
+    with pytest.raises(fg.InputError, match="100,000 operations"):
+        trace(lambda phi: reduce(lambda a, _: a * a, range(45), phi), "phi")
+    steep = "(" * 45 + "(phi^2 - 1)^2" + "*phi + 1)" * 45
+    model = fg.Model(mobility=1, gradient_coefficient=1, potential=steep)
+    with pytest.raises(fg.InputError, match="too large to compute with"):
+        fg.Simulation(fg.interval(1, 4), model, 0.0, noise=0.05)

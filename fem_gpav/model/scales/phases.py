@@ -111,6 +111,11 @@ def find_phases(model: Model, span: tuple[float, float] | None, length: float) -
     excess = np.fmax(values - np.linspace(values[0], values[-1], between.size), 0)
     curvature = derivative(derivative(potential, "phi"), "phi")(phi=between)
     stabiliser = max(_finite(curvature).max(initial=0.0), 0.0)
+    if (size := max(stabiliser, np.abs(_finite(values)).max())) > 1e100:
+        raise InputError(
+            f"the potential or its curvature reaches {size:.1e} between phi = {low:g} and "
+            f"{high:g}, which is too large to compute with. Check its formula and its units."
+        )
     separate = wells is not None and excess.max() > 0
     if separate:
         thickness = gap / 4 * math.sqrt(model.beta / excess.max())
@@ -121,7 +126,7 @@ def find_phases(model: Model, span: tuple[float, float] | None, length: float) -
         tension = model.beta * gap**2 / (4 * thickness)
 
     mobility = model.m(phi=np.append(between, span))
-    if not (np.isfinite(mobility).all() and mobility.max() > 0):
+    if not (np.isfinite(mobility).all() and 0 < mobility.max() < 1e100):
         raise InputError(
             f"the mobility {model.m} must be finite, and somewhere above 0, from phi = "
             f"{min(low, span[0]):g} to {max(high, span[1]):g}. Check its formula."
@@ -142,6 +147,7 @@ def _widened(span: tuple[float, float]) -> tuple[float, float]:
     return span if high - low > max(1e-9 * abs(low), 1e-35) else (low - half, low + half)
 
 
+@np.errstate(all="ignore")  # far out, a steep potential overflows
 def _common_tangent(bulk: Expression, span: tuple[float, float]) -> tuple[float, float] | None:
     """Return the two values of φ that share a tangent below `bulk`, or None if it is convex."""
     slope = derivative(bulk, "phi")
