@@ -28,6 +28,7 @@ from fem_gpav.mesh.data import MeshData
 from fem_gpav.mesh.numbering import compact
 from fem_gpav.mesh.parallel.directory import Lookup, slice_of
 from fem_gpav.mesh.parallel.shares import Share
+from fem_gpav.mesh.readers import unreadable
 from fem_gpav.mesh.repair.validity import orientations, refuse_tangled
 from fem_gpav.mesh.xdmf_view import View
 from fem_gpav.runtime.errors import InputError
@@ -102,7 +103,8 @@ def read(heavy: Path, comm: MPI.Comm) -> tuple[Share, list[str]]:
         except InputError:
             raise
         except (OSError, KeyError, ValueError, TypeError, IndexError) as error:
-            raise InputError(f"{heavy} is truncated or damaged. Convert the mesh again.") from error
+            cause = unreadable(error) or "is truncated or damaged. Convert the mesh again."
+            raise InputError(f"{heavy} {cause}") from error
     numbers, cells = compact(arrays["cells"])
     lookup = Lookup(comm, count, numbers)
     walls, regions = arrays["boundaries"], arrays["regions"]

@@ -1,10 +1,12 @@
 """Formats that no library here writes, and telling formats apart."""
 
 import bz2
+import fcntl
 import gzip
 import lzma
 import warnings
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -273,3 +275,49 @@ def test_binary_gmsh_4_0(tmp_path, plate, survey):
     mesh = meshio.Mesh(plate[0], {"triangle": plate[1].astype("i4")})
     meshio.gmsh.write(tmp_path / "a.msh", mesh, "4.0", binary=True)
     assert survey(tmp_path / "a.msh") == {"measure": 2}
+
+
+def test_a_warped_quadrilateral_is_split_beside_a_triangle(tmp_path, facts):
+    corners = "0 0 0\n1 0 1\n1 1 0\n0 1 1\n0.5 -1 0.5\n"
+    (tmp_path / "saddle.off").write_text(f"OFF\n5 2 0\n{corners}4 0 1 2 3\n3 1 0 4\n")
+    assert facts(tmp_path / "saddle.off")["measure"] == pytest.approx(3**0.5 + 0.5**0.5)
+
+
+def test_nastran_needs_only_the_files_of_its_bulk_data(tmp_path, facts):
+    bulk = "BEGIN BULK\nGRID,1,,0.,0.\nGRID,2,,3.,0.\nGRID,3,,0.,1.\nCTRIA3,1,1,1,2,3\nENDDATA\n"
+    (path := tmp_path / "job.bdf").write_text(f"INCLUDE 'a.dmap'\nCEND\nINCLUDE 'b.dat'\n{bulk}")
+    assert facts(path)["measure"] == pytest.approx(1.5)
+    with pytest.raises(fg.InputError, match=r"c\.bdf, which does not exist"):
+        facts(edited(path, "ENDDATA", "INCLUDE 'c.bdf'\nENDDATA"))
+
+
+def test_a_colour_is_no_region(tmp_path, facts):
+    header = "ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\n"
+    header += "property float y\nelement face 1\nproperty list uchar uchar vertex_indices\n"
+    header += "property uchar red\nproperty uchar diffuse_blue\nproperty uchar part\nend_header\n"
+    body = np.array([0, 0, 1, 0, 0, 1], "<f4").tobytes() + bytes([3, 0, 1, 2, 255, 9, 7])
+    (tmp_path / "painted.ply").write_bytes(header.encode() + body)
+    assert list(facts(tmp_path / "painted.ply")["regions"]) == ["7"]
+
+
+@pytest.mark.parametrize(
+    ("name", "tail"), [("a.vol.bin", b""), ("a.bin", b"netgen::OCCGeometry\nCASCADE Topology")]
+)
+def test_netgens_binary_mesh_is_named(tmp_path, facts, name, tail):
+    (tmp_path / name).write_bytes(b"\3\0\0\0\x12\0\0\0" + tail)
+    with pytest.raises(fg.InputError, match=r"Netgen's binary.*\.vol"):
+        facts(tmp_path / name)
+
+
+def test_hdf5_that_is_open_elsewhere_or_needs_a_filter_is_not_damaged(write, plate, facts):
+    path = write("plate.xdmf", plate[0], [("triangle", plate[1])])
+    with path.with_suffix(".h5").open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # as a program that is writing it does
+        assert facts(path)["measure"] == pytest.approx(2)
+    with h5py.File(path.with_suffix(".h5"), "r+") as file:
+        del file["data0"]
+        options = {"chunks": (20, 3), "compression": 305, "allow_unknown_filter": True}
+        points = file.create_dataset("data0", (20, 3), float, **options)
+        points.id.write_direct_chunk((0, 0), b"packed")
+    with pytest.raises(fg.InputError, match="HDF5 filter that is missing"):
+        facts(path)

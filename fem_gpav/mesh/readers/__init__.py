@@ -1,5 +1,6 @@
 """Mesh files to `Contents`, with a module for each format."""
 
+import re
 from importlib import import_module
 
 import numpy as np
@@ -8,6 +9,20 @@ from fem_gpav.mesh.readers.contents import Contents
 from fem_gpav.mesh.readers.formats import identify
 from fem_gpav.mesh.readers.parsing.mesh_file import MeshFile
 from fem_gpav.runtime.errors import InputError, SimulationWarning
+
+
+def unreadable(error: BaseException) -> str | None:
+    """Return why a file that may be sound could not be read, if an error tells that."""
+    text = " ".join(str(error).split())[:160]
+    if re.search(
+        r"(?i)plugin|filter.*(not registered|unavailable|undefined)|undefined filter", text
+    ):
+        return "is compressed with an HDF5 filter that is missing here. Save it with gzip or none."
+    if isinstance(error, PermissionError | BlockingIOError) or re.search(
+        r"already open|\block", text
+    ):
+        return f"cannot be opened ({text}). Close it elsewhere, and check its permissions."
+    return None
 
 
 def read(source: MeshFile) -> Contents:
@@ -29,6 +44,8 @@ def read(source: MeshFile) -> Contents:
             f"this {kind.name} file needs the Python package {package}: pip install {package}"
         ) from error
     except (Exception, SystemExit) as error:  # parsers fail in every way on a damaged file
+        if cause := unreadable(error):
+            raise InputError(f"this {kind.name} file {cause}") from error
         if not certain:
             raise InputError(
                 f"its extension stands for {kind.name}, but its content is not in that format or "

@@ -105,6 +105,7 @@ _FOREIGN = {
     r"\*\* GAMBIT NEUTRAL FILE": f"a Gambit neutral file, which is not read. {_BY_PARAVIEW}",
     r"\A\s*ISO-10303": f"a STEP geometry and no mesh. {_BY_GMSH}",
     r"\A.{72}S[ 0]{6}1\n": f"an IGES geometry and no mesh. {_BY_GMSH}",
+    r"netgen::": "in Netgen's binary format, which is not read. Save it as .vol.",
     r"(?m)^CASCADE Topology": f"a BREP geometry and no mesh. {_BY_GMSH}",
     r"\A\0\0\0\0\x01\0\0\0": "in COMSOL's binary format, which is not read. Export it as .mphtxt.",
     _TOP + r"\d+\s+(data|geom|data_geom)\s+step": (
@@ -124,6 +125,8 @@ def identify(source: MeshFile) -> tuple[Format, bool]:
         raise InputError("the file is empty. Export the mesh again.")
     if data.startswith(b"\x89HDF"):
         return _inside_hdf5(data), True
+    if source.name.name.lower().endswith(".vol.bin"):
+        raise InputError(f"the file is {_FOREIGN['netgen::']}")
     if len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
         return _STL, True
     start = data[: 2**16].removeprefix(b"\xef\xbb\xbf")

@@ -92,12 +92,16 @@ def _expanded(source: MeshFile, depth: int) -> str:
     if depth > 5:
         raise InputError("its INCLUDE files include one another without end. Break the loop.")
 
+    text = "\n" + source.text()
+    control = re.search(r"(?i)\n[ \t]*BEGIN +BULK", text) or re.search(r"(?i)\nCEND", text)
+
     def include(match: re.Match[str]) -> str:
         name = "".join(map(str.strip, (match[1] or match[2]).splitlines()))
+        if control and match.start() < control.end() and not source.find(name):
+            return ""  # it lies before the bulk data, where a solver's own settings go
         return "\n" + _expanded(source.beside(name), depth + 1)
 
-    pattern = r"""(?i)\nINCLUDE[ \t]+(?:['"]([^'"]+)['"]|(\S+))"""
-    return re.sub(pattern, include, "\n" + source.text())
+    return re.sub(r"""(?i)\nINCLUDE[ \t]+(?:['"]([^'"]+)['"]|(\S+))""", include, text)
 
 
 def _cards(bulk: str) -> Iterator[tuple[str, list[str]]]:

@@ -92,7 +92,7 @@ class Tree:
         if storage.startswith("HDF"):
             import h5py
 
-            with h5py.File(file, "r") as heavy:
+            with h5py.File(file, "r", locking=False) as heavy:
                 return heavy[key][()].reshape(shape)
         order = ">" if item.get("Endian") == "Big" else "<"
         code = order + (number + item.get("Precision", "4"))[:2]

@@ -199,6 +199,8 @@ class Repair:
             return block
         if block.shape == "quadrilateral":
             pieces, tangled = splitting.split_quadrilaterals(block, self.points)
+            if tangled.any():  # a warped cell is sound, though its halves face apart
+                tangled &= orientations(block.shape, 1, self.points, block.corners) == 0
         else:
             pieces = splitting.split_solids(block, self.priority)
             brick = {"wedge": [0, 1, 2, 2, 3, 4, 5, 5], "pyramid": [0, 1, 3, 2, 4, 4, 4, 4]}

@@ -1,7 +1,7 @@
 """What several readers do alike: making groups, fields and grids, and joining pieces."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import prod
 
@@ -19,6 +19,7 @@ AXISYMMETRIC = (
 MOST_TAGS = 10_000  # an array with more values is a label for each cell
 _REGION = re.compile(r"(?i)tag|mark|region|domain|material")
 _TAG_ARRAYS = ("gmsh:physical", "medit:ref", "avsucd:material", "CellEntityIds")
+_COLOUR = re.compile(r"(?i)(\w+_)?(red|green|blue|alpha)")
 _NOT_TAGS = ("vtk", "gmsh:", "cell_tags")
 
 
@@ -69,14 +70,17 @@ def tag_cells(contents: Contents, top: int) -> None:
     """Make groups from the array that most looks like tags on the cells of the `top` dimension."""
     for block in contents.blocks:
         fields = block.fields if DIMENSION[block.shape] == top else {}
-        scalars = [
-            name for name in fields if "[" not in name and not name.startswith(_NOT_TAGS[:2])
-        ]
+        scalars = [n for n in _scalars(fields) if not n.startswith(_NOT_TAGS[:2])]
         names = [name for name in _TAG_ARRAYS if name in fields]
         names += [name for name in scalars if _REGION.search(name)]
         names += [n for n in scalars if fields[n].dtype.kind in "iu" and n not in _NOT_TAGS]
         if names:
             contents.groups += regions(block, fields[names[0]])
+
+
+def _scalars(names: Iterable[str]) -> list[str]:
+    """Return the names of the arrays that are neither a vector's components nor a colour's."""
+    return [name for name in names if "[" not in name and not _COLOUR.fullmatch(name)]
 
 
 def regions(block: CellBlock, values: np.ndarray) -> list[Group]:
@@ -94,9 +98,9 @@ def tag_facets(contents: Contents, top: int) -> None:
         if DIMENSION[block.shape] != dimension:
             continue
         arrays = {
-            name: values
-            for name, values in block.fields.items()
-            if "[" not in name and not name.startswith(_NOT_TAGS) and are_whole(values)
+            name: block.fields[name]
+            for name in _scalars(block.fields)
+            if not name.startswith(_NOT_TAGS) and are_whole(block.fields[name])
         }
         names = (
             [name for name in _TAG_ARRAYS if name in block.fields]

@@ -49,8 +49,7 @@ def read(source: MeshFile) -> Contents:
             contents.blocks += face_blocks(points, rows, faces)
     if {"vertex1", "vertex2"} <= edges.keys():
         ends = integers(np.column_stack([edges.pop("vertex1"), edges.pop("vertex2")]))
-        tags = {key: edges[key] for key in edges if key not in ("red", "green", "blue", "alpha")}
-        contents.blocks.append(CellBlock("interval", ends, "vtk", tags))
+        contents.blocks.append(CellBlock("interval", ends, "vtk", edges))
     tag_groups(contents)
     return contents
 
