@@ -137,7 +137,6 @@ install_python_packages() {
     local locks=(-r "$here/$route.txt")
     [ -z "$tests" ] || locks+=(-r "$here/test.txt")
     [ -z "$tests" ] || [ "$route" = debian ] || locks+=(-r "$here/tools.txt" -r "$here/linters.txt")
-    [ "$route" = debian ] || locks+=(-r "$here/images.txt")
     [ -z "$extras" ] || [ "$route" = debian ] || locks+=(-r "$here/tools.txt" -r "$here/extras.txt")
     "${pip[@]}" "${locks[@]}"
     "${pip[@]}" --no-build-isolation --editable "$here/.."

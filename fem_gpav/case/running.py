@@ -111,7 +111,8 @@ class _Builder:
         mesh = self._case.mesh
         if mesh.image:
             with self.blaming("mesh.keep"):
-                keep = mesh.keep and parse(mesh.keep, ["value"], self._case.constants)
+                names = ["value"] if "label" in self._case.constants else ["value", "label"]
+                keep = mesh.keep and parse(mesh.keep, names, self._case.constants)
             with self.blaming("mesh.image"):
                 given = self.arguments("mesh", fg.read_scan, but=("image", "keep"))
                 return fg.read_scan(self.beside(mesh.image), keep=keep, **given)

@@ -113,12 +113,20 @@ Output: Any = table_of("Output", fg.Output, but=("directory", "resume", "overwri
 Stepping: Any = table_of("Stepping", fg.Scheme, fg.Adaptive, but=("name",))
 
 
-class Mesh(Table):
+class Imaged(Table):
+    """A table that may name an image, and which part of it to take."""
+
+    image: Text | None = None
+    channel: int | str | None = None
+    time: Number | None = None
+    axes: Text | None = None
+
+
+class Mesh(Imaged):
     """[mesh]: a file, a built-in shape or a scan, and the elements on it."""
 
     file: Text | None = None
     part: Text | None = None
-    image: Text | None = None
     keep: Text | None = None
     closed_pores: Text | None = None
     shape: Annotated[Text, AfterValidator(lambda v: choice("it", v, DIMENSIONS))] | None = None
@@ -145,7 +153,7 @@ class Mesh(Table):
     def _check(self) -> Self:
         self._one_of("file", "shape", "image")
         self._only_with("file", "part")
-        self._only_with("image", "keep", "closed_pores")
+        self._only_with("image", "keep", "closed_pores", "channel", "time", "axes")
         self._not_with("image", "cell", "periodic")
         if self.image and not self.size:
             raise ValueError("size is missing.")
@@ -290,16 +298,15 @@ class Drops(Table):
         return self
 
 
-class Initial(Table):
+class Initial(Imaged):
     """[initial]: the state at the start."""
 
     phi: OfSpace | None = None
     drops: Drops | None = None
     field: Text | None = None
-    image: Text | None = None
     range: list[Number] | None = None
+    label: Whole | None = None
     run: Text | None = None
-    time: Number | None = None
     noise: NonNegative | None = None
     distribution: Text | None = None
     seed: Whole | None = None
@@ -307,8 +314,8 @@ class Initial(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._one_of("phi", "drops", "field", "image", "run")
-        self._only_with("image", "range")
-        self._only_with("run", "time")
+        self._only_with("image", "range", "channel", "axes", "label")
+        self._only_with("image" if self.image else "run", "time")
         return self
 
 

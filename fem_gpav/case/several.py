@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fem_gpav.case.schema import Case, Drops, Initial, Table
+from fem_gpav.case.schema import Case, Drops, Imaged, Initial, Table
 from fem_gpav.case.values import (
     NonNegative,
     Number,
@@ -17,10 +17,12 @@ from fem_gpav.case.values import (
     Several,
     Switch,
     Text,
+    Whole,
     expected,
 )
 
 STARTS = ("initial", "drops", "image", "field")
+_JOINT = {"run", "time", "distribution", "seed"}
 
 
 def _formula(value: object) -> object:
@@ -47,7 +49,7 @@ Numbers = Annotated[dict[str, Number], BeforeValidator(_by_field)]
 Formulas = Annotated[dict[str, Formula], BeforeValidator(_by_field)]
 
 
-class OneField(Table):
+class OneField(Imaged):
     """[fields.NAME]: one field, and its start."""
 
     mobility: Row = None
@@ -60,8 +62,8 @@ class OneField(Table):
     length: Positive | None = None
     initial: OfSpace | None = None
     drops: Drops | None = None
-    image: Text | None = None
     range: list[Number] | None = None
+    label: Whole | None = None
     field: Text | None = None
     noise: NonNegative | None = None
 
@@ -69,7 +71,7 @@ class OneField(Table):
     def _check(self) -> Self:
         if self.given(*STARTS):
             self._one_of(*STARTS)
-        self._only_with("image", "range")
+        self._only_with("image", "range", "channel", "time", "axes", "label")
         return self
 
 
@@ -115,7 +117,7 @@ class JointInitial(Initial):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in self.given("phi", "drops", "field", "image", "range", "noise"):
+        for key in self.given(*(Initial.model_fields.keys() - _JOINT)):
             own = "initial" if key == "phi" else key
             raise ValueError(f"with [fields], {key} goes under each [fields.NAME], as {own}.")
         self._only_with("run", "time")

@@ -59,10 +59,18 @@ class Image:
         source: A PNG, TIFF or JPEG file, a folder with a file for each page, or an array of rows
             of pixels, as image libraries return it. It is read when the simulation is made.
         range: φ where it is black, and where it is white. By default these are the two wells.
+        channel: Which channel to take, by name or counting from 1.
+        time: Which time of a series to take, counting from 1.
+        axes: The meaning of the axes in place of the file's own, such as "ZYX" or "TZCYX".
+        label: The stored number, such as a palette's index, that is white. All else is black.
     """
 
     source: Any
     range: Any = None
+    channel: int | str | None = None
+    time: int | None = None
+    axes: str | None = None
+    label: int | None = None
 
     def __post_init__(self) -> None:
         if self.range is not None:

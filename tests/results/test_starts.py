@@ -11,7 +11,8 @@ from problems import MODEL, quiet, waves
 
 import fem_gpav as fg
 from fem_gpav.cli import main
-from fem_gpav.model.images import MAX_PIXELS, read_pixels
+from fem_gpav.model.images import read_pixels
+from fem_gpav.model.images.stack import MAX_PIXELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mpi4py import MPI
@@ -16,10 +16,14 @@ from fem_gpav.mesh.domain import Domain
 from fem_gpav.mesh.parallel.directory import slice_of
 from fem_gpav.mesh.parallel.distribution import assemble
 from fem_gpav.mesh.parallel.shares import Share
-from fem_gpav.model.images import check_count, read_pixels
+from fem_gpav.model.images import Pixels, read_pixels
+from fem_gpav.model.images.stack import check_count
 from fem_gpav.runtime.errors import InputError, choice, finite, positive, whole
 from fem_gpav.runtime.memory import check_fits
-from fem_gpav.runtime.parallel import together
+from fem_gpav.runtime.parallel import together, warn
+
+if TYPE_CHECKING:
+    from fem_gpav.model.images import Source
 
 __all__ = ["read_scan"]
 
@@ -28,10 +32,13 @@ _SIDES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 
 
 def read_scan(
-    image: Any,
+    image: "Source",
     size: float | Sequence[float],
     keep: str | Expression | None = None,
     *,
+    channel: int | str | None = None,
+    time: int | None = None,
+    axes: str | None = None,
     closed_pores: str = "keep",
     cells: int | Sequence[int] | None = None,
     origin: float | Sequence[float] | None = None,
@@ -46,9 +53,13 @@ def read_scan(
 
     Args:
         image: A PNG, TIFF or JPEG file, a folder with a file for each page, or an array of rows.
-        size: The length in each direction, or only that along x if the pixels are square.
-        keep: Which pixels are pore space, as a condition on their grey `value`. By default, those
-            that are nearer to the brightest than to the darkest.
+        size: The length in each direction, or only that along x. The others then follow from the
+            voxel size in the file, and if it has none the voxels are cubes.
+        keep: Which pixels are pore space, as a condition on their grey `value` or on the `label`
+            that the file stores. By default, those nearer to the brightest than to the darkest.
+        channel: Which channel to take, by name or counting from 1.
+        time: Which time of a series to take, counting from 1.
+        axes: The meaning of the axes in place of the file's own, such as "ZYX" or "TZCYX".
         closed_pores: "keep" or "remove" the pores that have no way to the largest one.
         cells: The number of cells in each direction, or along x, in place of one for each pixel.
         origin: The lowest corner. By default it is at zero.
@@ -59,21 +70,26 @@ def read_scan(
     Raises:
         InputError: If the image cannot be read, nothing is kept, or the mesh would not fit.
     """
-    comm, scan = MPI.COMM_WORLD if comm is None else comm, None
+    comm = MPI.COMM_WORLD if comm is None else comm
+    scan = None
+    doubts: list[str] = []
     remove = choice("closed_pores", closed_pores, ("keep", "remove")) == "remove"
     scale, factor = positive("scale", scale), 2 ** min(whole("refine", refine, 0), 64)
     with together(comm):
         if comm.rank == 0:
-            kept = _kept(read_pixels(image).values, keep)
-            shape = np.array(kept.shape)
+            pixels = read_pixels(image, channel, time, axes)
+            doubts += pixels.warnings
+            kept = _kept(pixels, keep, doubts)
             sides = np.array([positive("size", x) for x in _given("size", size, kept.ndim)])
-            sides = sides if len(sides) > 1 else sides * shape / shape[0]
+            sides = sides if len(sides) > 1 else sides * _proportions(pixels, doubts)
             counts = [whole("cells", n, 1) for n in _given("cells", cells, kept.ndim)] or kept.shape
             if len(counts) == 1:
                 counts = [max(round(counts[0] * side / sides[0]), 1) for side in sides.tolist()]
             corner = [finite("origin", x) for x in _given("origin", origin, kept.ndim)] or 0
             kept, report = _pores(_resampled(kept, [n * factor for n in counts]), remove)
             scan = kept, scale * np.array(corner), scale * sides / kept.shape, report
+    for doubt in comm.bcast(doubts):
+        warn(comm, doubt)
     return assemble(_share(comm, *comm.bcast(scan)), comm)
 
 
@@ -86,20 +102,51 @@ def _given(name: str, value: Any, dimension: int) -> list[Any]:
     return values
 
 
-def _kept(values: np.ndarray, keep: str | Expression | None) -> np.ndarray:
-    darkest, brightest = float(values.min()), float(values.max())
-    keep = f"value > {(darkest + brightest) / 2!r}" if keep is None else keep
-    if not isinstance(keep, str | Expression):
+def _proportions(pixels: Pixels, doubts: list[str]) -> np.ndarray:
+    """Return the image's length in each direction, over that along x."""
+    shape = np.array(pixels.values.shape)
+    voxel = np.divide(pixels.voxel[: len(shape)], pixels.voxel[0])
+    if np.isnan(voxel).any():
+        doubts.append(
+            "the image gives the size of its pixels, but not the distance between its pages. It "
+            "is taken to be the same. If it is not, give size in all three directions."
+        )
+    voxel[~(np.abs(voxel - 1) > 1e-4)] = 1  # files round their resolutions
+    return voxel * shape / shape[0]
+
+
+def _kept(pixels: Pixels, keep: str | Expression | None, doubts: list[str]) -> np.ndarray:
+    """Return which pixels are pore space, and add a doubt if labels may have been meant."""
+    if not isinstance(keep, str | Expression | None):
         raise InputError(f'keep must be a condition such as "value > 128", not {keep!r}.')
-    condition = parse(keep, ["value"]) if isinstance(keep, str) else keep
-    kept = np.empty(values.shape, bool)
-    for layer, grey in zip(kept, values, strict=True):  # one at a time, as each becomes doubles
-        layer[...] = condition(value=grey.astype(float)) != 0
+
+    def meeting(values: np.ndarray) -> tuple[np.ndarray, Expression]:
+        middle = (float(values.min()) + float(values.max())) / 2
+        rule = f"value > {middle!r}" if keep is None else keep
+        condition = parse(rule, ["value", "label"]) if isinstance(rule, str) else rule
+        kept = np.empty(values.shape, bool)
+        # One layer at a time, as each becomes doubles.
+        for layer, grey, label in zip(kept.T, values.T, pixels.labels.T, strict=True):
+            layer[...] = condition(value=grey.astype(float), label=label.astype(float)) != 0
+        return kept, condition
+
+    kept, condition = meeting(pixels.values)
+    stored = ""
+    if pixels.labels is not pixels.values:
+        low, high = float(pixels.labels.min()), float(pixels.labels.max())
+        stored = f" The file stores them as labels from {low:g} to {high:g}."
     if not kept.any():
         raise InputError(
-            f'No pixel has "{keep}": their values run from {darkest:g} to {brightest:g}. '
-            "Change keep."
+            f'No pixel has "{condition}": their values run from {pixels.values.min():g} to '
+            f"{pixels.values.max():g}.{stored} Change keep."
         )
+    if stored and "label" not in condition.variables:
+        by_label = meeting(pixels.labels)[0]
+        if by_label.any() and not by_label.all() and (by_label != kept).any():
+            doubts.append(
+                f'the pixels with "{condition}" were chosen by the brightness that a viewer shows.'
+                f'{stored} To choose by those, write keep as in "label > 0".'
+            )
     return kept
 
 

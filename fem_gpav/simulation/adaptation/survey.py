@@ -75,8 +75,9 @@ def _sampled(mesher: Mesher, forest: Forest, size_field: SizeField, given: Any) 
     apart = 3 * size_field.thickness
     wanted = size_field.finest * 3 / mesher.spacing
     if isinstance(given, Image | np.ndarray):
-        pixels = read_pixels(given.source).values if isinstance(given, Image) else given
-        return _even(mesher, forest, wanted, 2 * pixels.size)
+        if isinstance(given, Image):
+            given = read_pixels(given.source, given.channel, given.time, given.axes).values
+        return _even(mesher, forest, wanted, 2 * given.size)
     forest = _even(mesher, forest, wanted, _SAMPLES)
     largest = forest.roots.comm.allreduce(forest.sizes.max(), op=MPI.MAX)
     if largest > 2 * wanted:

@@ -5,7 +5,8 @@ import math
 import basix
 import numpy as np
 
-from fem_gpav.model.images import check_count, read_pixels
+from fem_gpav.model.images import read_pixels
+from fem_gpav.model.images.stack import check_count
 from fem_gpav.model.initial import Image
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together, warn
@@ -19,10 +20,20 @@ _SAMPLES = 2**21
 def from_image(space: Discretization, image: Image, ends: tuple[float, float]) -> np.ndarray:
     """Return an image at the nodes, with black and white as the two `ends`. Collective."""
     with together(space.nodes.comm):
-        values, black, white = read_pixels(image.source)
+        pixels = read_pixels(image.source, image.channel, image.time, image.axes)
+    values, black, white = pixels.values, pixels.black, pixels.white
+    for warning in pixels.warnings:
+        warn(space.nodes.comm, warning)
+    if image.label is not None:
+        values, black, white = (pixels.labels == image.label).view(np.uint8), 0, 1
+        if not values.any():
+            raise InputError(
+                f"no pixel of the image has the label {image.label!r}. Its labels run from "
+                f"{pixels.labels.min():g} to {pixels.labels.max():g}."
+            )
     if white == black:
         raise InputError(f"every pixel of the image is {white:g}. Give phi as a number instead.")
-    brightest = values.max()
+    brightest = float(values.max())
     if image.range is None and 0 < brightest - black <= _DIM * (white - black):
         warn(
             space.nodes.comm,
