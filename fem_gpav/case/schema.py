@@ -117,7 +117,7 @@ class Imaged(Table):
     """A table that may name an image, and which part of it to take."""
 
     image: Text | None = None
-    channel: int | str | None = None
+    channel: Option | None = None
     time: Number | None = None
     axes: Text | None = None
 

@@ -227,7 +227,7 @@ def test_strays_gaps_and_second_series_are_reported(tmp_path):
 
 
 def test_only_a_damaged_file_is_called_so(path):
-    tifffile.imwrite(path, GREY, compression="lzw", metadata=None)
+    tifffile.imwrite(path, of_type("i8"), compression="lzw", metadata=None)
     script = (
         "import sys; sys.modules['imagecodecs'] = None; "
         f"from fem_gpav.model.images import read_pixels; read_pixels({str(path)!r})"

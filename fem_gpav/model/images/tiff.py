@@ -20,7 +20,7 @@ _PREMULTIPLIED, _ALPHA = 1, 2  # the kinds of extra sample
 
 
 def from_tiff(source: Path | BinaryIO, in_folder: bool = False) -> Stack | None:
-    """Return a TIFF's image, or None if its colours are Pillow's to convert, as CMYK is."""
+    """Return a TIFF's image, or None for Pillow to convert its colours or to bring a codec."""
     import tifffile
 
     name = str(source) if isinstance(source, Path) else "The image"
@@ -29,7 +29,12 @@ def from_tiff(source: Path | BinaryIO, in_folder: bool = False) -> Stack | None:
     logger.addFilter(record)  # type: ignore[arg-type]
     try:
         with tifffile.TiffFile(source, offset=0) as file:
-            if file.pages.first.photometric > _PALETTE:
+            first = file.pages.first
+            simple = first.dtype in (bool, np.uint8) and not (
+                first.is_shaped or file.is_ome or file.is_imagej
+            )
+            no_codec = first.compression not in tifffile.TIFF.DECOMPRESSORS
+            if first.photometric > _PALETTE or (simple and no_codec):
                 return None
             stack = _image(file, name, in_folder)
     except InputError:
