@@ -31,6 +31,7 @@ from fem_gpav.case.values import (
     OfSpace,
     OfSpaceAndTime,
     OfState,
+    Option,
     Positive,
     Rate,
     Several,
