@@ -197,3 +197,12 @@ def test_memory_is_recycled_only_once_no_view_of_it_is_left():
     assert not np.shares_memory(row, other)
     del row
     assert recycler.empty()[1].ctypes.data == address
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"ksp_rtol": "abc"}, "no numeric value"), ({"ksp_type": "cgne"}, "(?i)transpose")],
+)
+def test_an_option_that_fails_is_explained_in_petscs_words(options, cause):
+    with pytest.raises(fg.InputError, match=cause):
+        quarter_of_drops(cells=4, dt=1e-3, solver=fg.Solver("amg", petsc=options)).step()

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from fem_gpav.runtime.errors import InputError
 from fem_gpav.solvers.inverse import SolveError
-from fem_gpav.solvers.petsc.options import configure
+from fem_gpav.solvers.petsc.options import cause_of, configure
 from fem_gpav.space.halo import placed
 from fem_gpav.space.nodes import Nodes
 
@@ -41,6 +42,7 @@ class Krylov:
         self._krylov.setTolerances(rtol=tolerance, atol=1e-15 * nodes.total**0.5, max_it=1000)
         defaults = {"ksp_type": "gmres", "ksp_gmres_restart": restart, "pc_type": "none"}
         configure(nodes.comm, self._krylov, defaults, options)
+        self._options = dict(options)
         self._tolerance = self._krylov.getTolerances()[0]
 
     def solve(
@@ -55,6 +57,13 @@ class Krylov:
         try:
             with placed(self._vectors, rhs, solution):
                 self._krylov.solve(*self._vectors)
+        except PETSc.Error as error:
+            if not self._options:
+                raise
+            raise InputError(
+                f"PETSc cannot solve with the options {self._options}: {cause_of(error)}. Choose "
+                "others."
+            ) from error
         finally:
             self._shell.operator = None
         reason, iterations = self._krylov.getConvergedReason(), self._krylov.getIterationNumber()

@@ -38,11 +38,11 @@ def configure(
     except PETSc.Error as error:
         if options:
             raise InputError(
-                f"PETSc refuses the options {dict(options)} (its error {error.ierr}). Check their "
+                f"PETSc refuses the options {dict(options)}: {cause_of(error)}. Check their "
                 "values. Those for the LU or the multigrid start with factor_."
             ) from error
         raise SolveError(
-            f"PETSc could not set up the solver (its error {error.ierr}). Memory may have run "
+            f"PETSc could not set up the solver: {cause_of(error)}. Memory may have run "
             'out: the method "auto" needs the least.'
         ) from error
     finally:
@@ -53,6 +53,14 @@ def configure(
             comm,
             f"PETSc made no use of the option {', '.join(unused)}. Check its spelling.",
         )
+
+
+def cause_of(error: BaseException) -> str:
+    """Return PETSc's own words for an error, without the calls that led to it."""
+    while isinstance(error.__cause__, PETSc.Error):
+        error = error.__cause__
+    lines = [line.partition("] ")[2] or line for line in str(error).splitlines()]
+    return [line for line in lines if "() at " not in line][-1].strip(" .")
 
 
 def split_options(options: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
