@@ -22,10 +22,21 @@ from typing import Any, NamedTuple
 
 from fem_gpav import __version__
 from fem_gpav.runtime import versions
+from fem_gpav.runtime.cache import cache_folder
 from fem_gpav.runtime.launcher import own_mpirun, say
 
 _TIMEOUT = 120
-_LIBRARIES = ("numpy", "scipy", "meshio", "h5py", "netCDF4", "matplotlib", "pydantic", "rich")
+_LIBRARIES: tuple[str, ...] = (
+    "numpy",
+    "scipy",
+    "meshio",
+    "h5py",
+    "netCDF4",
+    "matplotlib",
+    "pydantic",
+    "rich",
+)
+_LIBRARIES += ("tifffile", "imagecodecs")
 _INSTALL = (
     "Run `make setup` in a checkout, or install fem-gpav with Python 3.12 or later on x86-64 "
     "Linux, or into a conda environment that has fenics-dolfinx."
@@ -84,12 +95,14 @@ def examine() -> Iterator[Finding]:
     yield Finding("fem-gpav", f"{__version__}, in {Path(__file__).parents[1]}")
     yield Finding("Python", f"{platform.python_version()}, {sys.executable}")
     yield _libraries()
-    yield _compiler()
+    yield (compiler := _compiler())
     done = _run([sys.executable, "-c", f"import {__name__} as d; d.print_stack()"])
     if done.returncode != 0:
         yield judge_failed_import(done.stdout)
         return
     yield from judge_stack(json.loads(done.stdout.rpartition("STACK ")[2].splitlines()[0]))
+    if not compiler.remedy:
+        yield _cache()
     yield _launcher()
 
 
@@ -198,6 +211,16 @@ def _compiler() -> Finding:
         remedy = "On Debian: apt-get install gcc libc6-dev python3-dev."
         return Finding("compiler", f"{found} cannot build a Python extension: {fault}", remedy)
     return Finding("compiler", found)
+
+
+def _cache() -> Finding:
+    """Compile a kernel into the cache, or find it there, and load it."""
+    program = "from fem_gpav.runtime.native import Library; Library('')"
+    done = _run([sys.executable, "-c", program])
+    folder = cache_folder("")
+    if done.returncode == 0:
+        return Finding("cache", str(folder))
+    return Finding("cache", f"{folder} does not work.", _last_line(done.stdout).split(": ", 1)[-1])
 
 
 def _launcher() -> Finding:

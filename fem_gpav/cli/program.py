@@ -6,15 +6,18 @@ import time
 import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from fem_gpav import __version__
 from fem_gpav.cli import doctor, example, export, mesh, plot, run, verify
 from fem_gpav.runtime.errors import InputError, SimulationError, SimulationWarning
-from fem_gpav.runtime.launcher import check_launcher, is_first
+from fem_gpav.runtime.launcher import check_launcher, is_first, write_line
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 SUCCESS, FAILURE, BAD_INPUT = 0, 1, 2
-_COMMANDS: tuple[Any, ...] = (run, verify, example, mesh, plot, export, doctor)
+_COMMANDS = (run, verify, example, mesh, plot, export, doctor)
 
 # How long a rank that failed waits for the others to fail too, in seconds.
 _PATIENCE = 5.0
@@ -74,25 +77,25 @@ class _Parser(argparse.ArgumentParser):
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     if is_first():
-        print(f"warning: {message}", file=sys.stderr, flush=True)
+        write_line(f"warning: {message}", sys.stderr)
 
 
-def _fail(error: BaseException, ranks: Any, with_traceback: bool) -> int:
+def _fail(error: BaseException, ranks: "MPI.Comm | None", with_traceback: bool) -> int:
     """Report `error` once, see that no rank is left waiting, and return the exit status."""
     status = BAD_INPUT if isinstance(error, InputError) else FAILURE
     alone = ranks is not None and not _all_arrive(ranks)
     if alone or is_first():
         if with_traceback:
             traceback.print_exception(error)
-        print(f"error: {_explain(error)}", file=sys.stderr, flush=True)
+        write_line(f"error: {_explain(error)}", sys.stderr)
     elif ranks is None:
         time.sleep(2)  # a launcher kills all at the first exit: let the first one speak
-    if alone:
+    if alone and ranks is not None:
         ranks.Abort(status)
     return status
 
 
-def _all_arrive(ranks: Any) -> bool:
+def _all_arrive(ranks: "MPI.Comm") -> bool:
     """Wait for every rank to fail too. The lowest gives up first, so only it reports."""
     arrived = ranks.Ibarrier()
     deadline = time.monotonic() + _PATIENCE * (2 - 1 / (1 + ranks.rank))

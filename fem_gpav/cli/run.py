@@ -2,10 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.runtime.launcher import say
+
+if TYPE_CHECKING:
+    from fem_gpav.case.schema import Case
 
 
 def add_case_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +19,7 @@ def add_case_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--unset", metavar="KEY", help="leave out a key of the file", **repeated)
 
 
-def chosen_case(options: Namespace) -> Any:
+def chosen_case(options: Namespace) -> "Case":
     """Return the case that those arguments give. Rank 0 reads it."""
     from fem_gpav.case.reading import read_case
     from fem_gpav.runtime.parallel import WORLD, on_root

@@ -1,7 +1,11 @@
 """The folder that keeps compiled code from one run to the next."""
 
 import fcntl
+import hashlib
 import os
+import platform
+import shlex
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +28,24 @@ def cache_folder(name: str) -> Path:
 
 
 _temporary: dict[str, tempfile.TemporaryDirectory[str]] = {}
+
+
+def system() -> str:
+    """Return the architecture and the C library, which compiled code needs to find again."""
+    return "-".join([platform.machine(), *platform.libc_ver()])
+
+
+def compiler() -> list[str]:
+    """Return the command of the C compiler."""
+    return shlex.split(os.environ.get("CC") or "cc")
+
+
+def compiler_key() -> str | None:
+    """Return a hash of the compiler, found without running it, or None if there is none."""
+    if (found := shutil.which(compiler()[0])) is None:
+        return None
+    facts = compiler()[1:], os.path.realpath(found), os.path.getsize(found)
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:8]
 
 
 @contextmanager

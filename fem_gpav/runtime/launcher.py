@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from fem_gpav.runtime.errors import InputError, SimulationWarning
 
@@ -65,7 +65,16 @@ def is_first() -> bool:
 def say(text: str) -> None:
     """Print a line once, however many processes run."""
     if is_first():
-        print(text, flush=True)
+        write_line(text, sys.stdout)
+
+
+def write_line(text: str, stream: TextIO) -> None:
+    """Print a line. If nothing reads it any longer, as after `| head`, the program goes on."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @cache
@@ -89,7 +98,7 @@ def check_launcher() -> None:
     launch = _find_launch()
     if launch is None:
         return
-    if _typed_under_srun(launch):  # MPI would wait for the shells of the other tasks
+    if _inherited(launch):  # MPI would wait for tasks that never join
         for name in [name for name in os.environ if name.startswith(_JOINING)]:
             del os.environ[name]
         return
@@ -151,20 +160,24 @@ def _remedy(launch: _Launch) -> str:
 
 
 def _meant_alone(launch: _Launch) -> bool:
-    if os.environ.get(_INDEPENDENT) == "1" or _typed_under_srun(launch):
+    if os.environ.get(_INDEPENDENT) == "1" or _inherited(launch):
         return True
     # A wrapper script between the launcher and us has the variables too, but no MPI library.
     return any(b"/libmpi" in _read(process / "maps") for process in _heirs(launch))
 
 
-def _typed_under_srun(launch: _Launch) -> bool:
-    """Tell whether the launcher's variables are only those of an `srun --pty bash`."""
-    if "SLURM_PTY_PORT" not in os.environ:
-        return False
+def _inherited(launch: _Launch) -> bool:
+    """Tell whether the launcher's variables only came along from an earlier `srun`.
+
+    That is so in the shell of `srun --pty bash`, and in a script that `sbatch` was given there.
+    """
     ours = {f"{name}={value}" for name, value in os.environ.items() if name.startswith(_JOINING)}
-    for process in _heirs(launch):
-        program, *options = os.fsdecode(_read(process / "cmdline")).rstrip("\0").split("\0")
-        if _SHELL.search(program) and all(map(_SHELL_OPTION.fullmatch, options)):
+    for process in (Path("/proc/self"), *_heirs(launch)):
+        command = os.fsdecode(_read(process / "cmdline")).rstrip("\0").split("\0")
+        shell = _SHELL.search(command[0]) and all(map(_SHELL_OPTION.fullmatch, command[1:]))
+        script = any(word.endswith("/slurm_script") for word in command)
+        script |= b".batch]" in _read(_parent(process) / "cmdline")  # the title of its slurmstepd
+        if script or (shell and "SLURM_PTY_PORT" in os.environ):
             entries = os.fsdecode(_read(process / "environ")).split("\0")
             return ours == {entry for entry in entries if entry.startswith(_JOINING)}
     return False
@@ -175,8 +188,12 @@ def _heirs(launch: _Launch) -> Iterator[Path]:
     process = Path("/proc", str(os.getppid()))
     while f"\0{launch.variable}=".encode() in b"\0" + _read(process / "environ"):
         yield process
-        _, parent, *_ = _read(process / "stat").rpartition(b")")[2].split() or [b"", b"0"]
-        process = Path("/proc", parent.decode())
+        process = _parent(process)
+
+
+def _parent(process: Path) -> Path:
+    _, number, *_ = _read(process / "stat").rpartition(b")")[2].split() or [b"", b"0"]
+    return Path("/proc", number.decode())
 
 
 def _read(file: Path) -> bytes:

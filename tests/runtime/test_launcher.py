@@ -96,3 +96,24 @@ def test_the_other_mpirun_gives_one_message():
     assert done.returncode == 2
     assert done.stderr.count("launch it with") == 1
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(("typed", "refused"), [("", False), ("SLURM_STEP_ID=1", True)])
+def test_a_script_submitted_from_sruns_terminal_runs_alone(tmp_path, typed, refused):
+    (script := tmp_path / "slurm_script").write_text(
+        f"{typed} {sys.executable} -c '{CHECK}'; exit $?"
+    )
+    environment = {**launch.ENVIRONMENT, **UNDER_SRUN, "SLURM_PTY_PORT": "1"}
+    done = subprocess.run(["bash", script], env=environment, capture_output=True, timeout=60)
+    assert (b"4 processes were started" in done.stderr, done.returncode) == (refused, refused)
+
+
+def test_a_closed_pipe_ends_no_command():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "fem_gpav", "mesh", launch.ROOT / "meshes/disc.msh"]
+    done = subprocess.run(
+        command, env=launch.ENVIRONMENT, stdout=writing, stderr=subprocess.PIPE, timeout=60
+    )
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fem_gpav.runtime.cache import cache_folder
 from fem_gpav.runtime.native import Library
 
 
@@ -25,3 +26,23 @@ def test_a_kernel_refuses_what_it_would_misread(kernel):
         kernel(1.5, 0, 1.0)
     with pytest.raises(TypeError, match="takes 3 arguments"):
         kernel(1, 0)
+
+
+def test_a_cache_from_another_system_is_not_trusted(tmp_path, monkeypatch):
+    def answer():
+        return Library("double twice(double a) { return 2 * a; }\n").twice(4)
+
+    Library("")  # which builds the binding in the usual cache
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "a"))
+    answer()
+    (built,) = tmp_path.glob("a/*/kernels/*.so")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "b"))
+    (cache_folder("kernels") / built.name).write_text("needs another libc")
+    assert answer() == 8
+    monkeypatch.setenv("CC", "cc -g0")
+    answer()
+    monkeypatch.setattr("platform.libc_ver", lambda: ("glibc", "2.17"))
+    answer()
+    monkeypatch.setenv("CC", "no-such-compiler")
+    assert answer() == 8
+    assert len(list(cache_folder("kernels").glob("*.so"))) == 3

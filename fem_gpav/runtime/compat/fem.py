@@ -15,7 +15,7 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fem_gpav.runtime.cache import cache_folder, exclusive, shared
+from fem_gpav.runtime.cache import cache_folder, exclusive, shared, system
 from fem_gpav.runtime.compat import DOLFINX_VERSION
 from fem_gpav.runtime.parallel import together
 
@@ -76,7 +76,7 @@ def _compiling(comm: MPI.Comm) -> Iterator[dict[str, object]]:
     """
     with ExitStack() as held:
         with together(comm):
-            folder = cache_folder("forms")
+            folder = cache_folder(f"forms/{system()}")
             if _marks(folder):
                 with exclusive(folder) as locked:
                     _clear(folder, locked)

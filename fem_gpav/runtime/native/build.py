@@ -3,24 +3,23 @@
 import ctypes
 import hashlib
 import importlib.util
-import os
 import platform
 import re
-import shlex
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.runtime.cache import cache_folder, exclusive
+from fem_gpav.runtime.cache import cache_folder, compiler, compiler_key, exclusive, system
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.runtime.parallel import together
 
@@ -46,7 +45,7 @@ class Library:
         for name, kinds in self._kinds.items():
             arguments = ", ".join(f"a[{i}].{kind}" for i, kind in enumerate(kinds))
             text += f"double call_{name}(const Word *a) {{ return {name}({arguments}); }}\n"
-        self._library = ctypes.CDLL(str(_built(text)))
+        self._library = _built(text)
         self._call = _binding().call
 
     def __getattr__(self, name: str) -> Callable[..., float]:
@@ -62,7 +61,7 @@ def load(comm: MPI.Comm, *names: str, preamble: str = "") -> Library:
         return _load(names, preamble)
 
 
-def record(fields: Sequence[Any]) -> np.ndarray:
+def record(fields: Sequence[object]) -> np.ndarray:
     """Return a C struct of longs and pointers. The caller keeps the arrays alive."""
     return np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], np.int64)
 
@@ -87,42 +86,51 @@ def _load(names: tuple[str, ...], preamble: str) -> Library:
 
 
 @cache
-def _binding() -> Any:
+def _binding() -> ModuleType:
     """Return the module of binding.c, built for this very Python."""
     options = [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
     if sys.platform == "darwin":
         options += ["-undefined", "dynamic_lookup"]
-    path = str(
-        _built(f"// {sysconfig.get_config_var('SOABI')}\n{_WORD}{source('binding')}", options)
-    )
+    text = f"// {sysconfig.get_config_var('SOABI')}\n{_WORD}{source('binding')}"
+    path = _built(text, options)._name  # noqa: SLF001
     loader = ExtensionFileLoader("binding", path)
     spec = importlib.util.spec_from_file_location("binding", path, loader=loader)
     assert spec is not None
     return importlib.util.module_from_spec(spec)
 
 
-def _built(text: str, options: Sequence[str] = ()) -> Path:
-    key = hashlib.sha256(repr((text, options, _FLAGS, _TUNING, _processor())).encode()).hexdigest()
-    folder = cache_folder("kernels")
-    path = folder / f"{key[:24]}.so"
-    if not path.exists():
-        with exclusive(folder):
-            if not path.exists():
-                _compile(text, options, path)
-    return path
+def _built(text: str, options: Sequence[str] = ()) -> ctypes.CDLL:
+    """Load a library from the cache, and compile it first if it is missing or does not load."""
+    facts = text, options, _FLAGS, _TUNING, _processor(), system()
+    key, folder = hashlib.sha256(repr(facts).encode()).hexdigest()[:24], cache_folder("kernels")
+    path = folder / f"{key}-{compiler_key()}.so"
+    if compiler_key() is None:  # a cluster's node may rely on what the login node compiled
+        path = next(folder.glob(f"{key}-*.so"), path)
+    with suppress(OSError):
+        return ctypes.CDLL(str(path))
+    with exclusive(folder):
+        with suppress(OSError):
+            return ctypes.CDLL(str(path))
+        _compile(text, options, path)
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise SimulationError(
+            f"a compiled kernel does not load ({error}). Set XDG_CACHE_HOME to a folder from which "
+            "programs may run, and CC to this system's own compiler."
+        ) from None
 
 
 def _compile(text: str, options: Sequence[str], path: Path) -> None:
-    compiler = shlex.split(os.environ.get("CC") or "cc")
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         built = Path(scratch, path.name)
         for flags in (_FLAGS + _TUNING, _FLAGS):
-            command = [*compiler, *flags, *options, "-x", "c", "-", "-o", str(built), "-lm"]
+            command = [*compiler(), *flags, *options, "-x", "c", "-", "-o", str(built), "-lm"]
             try:
                 done = subprocess.run(command, input=text, capture_output=True, text=True)
             except OSError as error:
                 raise SimulationError(
-                    f"the C compiler {compiler[0]!r} cannot be run ({error.strerror}). "
+                    f"the C compiler {command[0]!r} cannot be run ({error.strerror}). "
                     "Install gcc, or name a compiler in the environment variable CC."
                 ) from None
             if done.returncode == 0:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from fem_gpav.display.progress import NotebookBar, in_notebook
+from fem_gpav.runtime.launcher import write_line
 
 if TYPE_CHECKING:
     import rich.progress
@@ -81,5 +82,5 @@ class Progress:
         )
 
     def _say(self, line: str) -> None:
-        with suppress(OSError):  # a closed pipe is no reason to lose the run
-            print(line, flush=True)
+        with suppress(OSError):  # a full disk or a lost terminal is no reason to lose the run
+            write_line(line, sys.stdout)
