@@ -1,11 +1,10 @@
 """A rank's cells, cut into small linear cells through the element's nodes."""
 
-from typing import Any
-
 import numpy as np
 
 from fem_gpav.analysis.lattice import Lattice, basis
 from fem_gpav.runtime.compat.mesh import equispaced_geometry, geometry_degree
+from fem_gpav.space import Discretization
 
 
 class Grid:
@@ -25,7 +24,7 @@ class Grid:
         nodes: The local node at each point, or None if there are points between the nodes.
     """
 
-    def __init__(self, discretization: Any, nodal: bool = False):
+    def __init__(self, discretization: Discretization, nodal: bool = False):
         self._numbering = discretization.nodes
         mesh, element = discretization.space.mesh, discretization.space.element.basix_element
         nodal = nodal or geometry_degree(mesh) <= element.degree

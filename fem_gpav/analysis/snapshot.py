@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_gpav.analysis.elements import Elements
-from fem_gpav.display.palette import level, parting
+from fem_gpav.display.palette import contrast, level, parting
 from fem_gpav.runtime.errors import InputError, suggestion
 
 Arrays = Mapping[str, np.ndarray]
@@ -34,6 +34,7 @@ class Snapshot:
         level: The value of the first field at which the phases meet.
         meshes: Returns this process's meshes as a checkpoint holds them, or [] if they are lost.
         phases: The values of several fields in each of their phases.
+        gap: How far apart the first field's phases are, or 0 if that is not known.
         share: An allgather over the processes that hold pieces.
         symmetry: The run's symmetry, which `measure` and `mean` ignore.
         adapted: Whether the mesh follows the interfaces, so that `meshes` may be of a later time.
@@ -47,6 +48,7 @@ class Snapshot:
     symmetry: str | None = None
     adapted: bool = False
     phases: Sequence[Mapping[str, float]] = ()
+    gap: float = 0.0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,6 +90,26 @@ class Snapshot:
         edges = np.concatenate(self._joined([x[:, 1:] - x[:, :1] for x in corners]))
         cubes = np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2))))
         return float(np.quantile(cubes, 0.25) ** (1 / edges.shape[1]))
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """That distance along each axis. The axes differ only if the cells are stretched."""
+        # Whole cells are sampled, since the nodes within one are not evenly spaced.
+        groups = [(c, c.small.reshape(len(c.nodes), -1)) for c, _ in self.pieces]
+        corners = [
+            c.points[small[:: len(c.small) // 5000 + 1].reshape(-1, c.small.shape[1])]
+            for c, small in groups
+        ]
+        beside = {"quadrilateral": [1, 3], "hexahedron": [1, 3, 4]}.get(self.pieces[0][0].name)
+        x = np.concatenate(self._joined(corners))
+        crossings = np.abs(np.linalg.pinv(x[:, beside or slice(1, None)] - x[:, :1]))  # per length
+        steps = (1 / crossings.max(axis=2)).mean(axis=0)
+        stretched = steps.max() > 1.2 * steps.min() or self.detail > 2 * steps.min()
+        return steps if stretched and not self.adapted else np.full(len(steps), self.detail)
+
+    def contrast(self, name: str) -> float:
+        """Return the difference in a field beside which a pattern counts as strong or faint."""
+        return contrast(self.phases, name, self.gap * (name == self.names[0]))
 
     @cached_property
     def layout(self) -> list[Arrays]:

@@ -1,12 +1,17 @@
 """The structure factor of a field on a grid, and the power law that its length follows."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fem_gpav.display.axes import axes_or_new
 from fem_gpav.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNIFORM = 1e-4  # of the difference between the phases: a field that varies less has no pattern
 
 
 class StructureFactor(NamedTuple):
@@ -22,7 +27,7 @@ class StructureFactor(NamedTuple):
     S: np.ndarray
     length: float
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw S against k on Matplotlib axes, and return them."""
         ax = axes_or_new(ax)
         ax.loglog(self.k, self.S, **style)
@@ -45,7 +50,7 @@ class Coarsening(NamedTuple):
     times: np.ndarray
     lengths: np.ndarray
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the lengths and the law on Matplotlib axes, and return them."""
         ax = axes_or_new(ax)
         (dots,) = ax.loglog(self.times, self.lengths, "o", **style)
@@ -56,7 +61,9 @@ class Coarsening(NamedTuple):
         return ax
 
 
-def structure_factor(values: np.ndarray, size: np.ndarray, periodic: np.ndarray) -> StructureFactor:
+def structure_factor(
+    values: np.ndarray, size: np.ndarray, periodic: np.ndarray, contrast: float = 0.0
+) -> StructureFactor:
     """Return the structure factor of pixels that fill a box, and are NaN outside the mesh.
 
     Between walls the waves are cosines, as in the mirrored box. A Fourier transform would take the
@@ -66,7 +73,7 @@ def structure_factor(values: np.ndarray, size: np.ndarray, periodic: np.ndarray)
 
     inside = np.isfinite(values)
     waves = np.where(inside, values - values[inside].mean(), 0)
-    uniform = np.abs(waves).max() <= 1e-12 * np.abs(values[inside]).max()
+    uniform = np.abs(waves).max() <= max(_UNIFORM * contrast, 1e-9 * np.abs(values[inside]).max())
     numbers = []
     for axis, (count, length, wraps) in enumerate(zip(values.shape, size, periodic, strict=True)):
         waves = (fft.fft if wraps else fft.dct)(waves, axis=axis, norm="ortho")

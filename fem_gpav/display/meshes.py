@@ -61,7 +61,8 @@ def plot_mesh(parts: Sequence[Mapping[str, np.ndarray]], ax: "Axes | None") -> "
         ax.set_aspect("equal", adjustable="datalim")
     if 0 < len(names) <= _MOST_NAMED:
         keys = [Patch(color=colour) for colour in palette]
-        ax.legend(keys, names, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        labels = [name.replace("$", r"\$") for name in names]  # or Matplotlib reads TeX
+        ax.legend(keys, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

@@ -54,3 +54,13 @@ def level(phases: Sequence[Mapping[str, float]], name: str) -> float:
     """Return the value of a field that is halfway between its least and its greatest phase."""
     values = [phase[name] for phase in phases]
     return (min(values) + max(values)) / 2
+
+
+def contrast(phases: Sequence[Mapping[str, float]], name: str, gap: float) -> float:
+    """Return how much a field differs among the phases, or else `gap`."""
+    return float(np.ptp([phase[name] for phase in phases])) if name in parting(phases) else gap
+
+
+def least_half_range(contrast: float, middle: float) -> float:
+    """Return how far a colour scale reaches at least, so that a uniform field looks uniform."""
+    return 1e-2 * contrast or 1e-4 * abs(middle)

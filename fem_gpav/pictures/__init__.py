@@ -110,7 +110,8 @@ def _scale(history: Mapping[str, np.ndarray], summary: Mapping, frames: Frames, 
     low = np.interp(times, history["time"], history[f"{name}_min"]).min()
     high = np.interp(times, history["time"], history[f"{name}_max"]).max()
     middle = level if low < level < high else (low + high) / 2
-    half = max(high - middle, middle - low, 1e-9 * abs(middle)) or 1.0
+    contrast = palette.contrast(phases or (), name, summary.get("phase_gap", 0))
+    half = max(high - middle, middle - low, palette.least_half_range(contrast, middle)) or 1.0
     mean = history["mass" if "mass" in history else f"mass_{name}"][-1] / summary["measure"]
     speeds = np.interp(times, history["time"], history.get("max_speed", 0 * history["time"]))
     speed = np.quantile(speeds, 0.7)  # a sudden start or a drop's breaking is far quicker

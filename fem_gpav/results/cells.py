@@ -1,6 +1,6 @@
 """The outlines of a frame's cells, on Matplotlib axes."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import basix
 import numpy as np
@@ -9,8 +9,11 @@ from fem_gpav.analysis import simplices
 from fem_gpav.analysis.elements import Elements
 from fem_gpav.analysis.snapshot import Snapshot
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def draw_cells(snapshot: Snapshot, ax: Any, z: float | None) -> None:
+
+def draw_cells(snapshot: Snapshot, ax: "Axes", z: float | None) -> None:
     """Draw the cells of a line or of a plane mesh, or those that `z` cuts in a solid."""
     from matplotlib.collections import LineCollection
 

@@ -2,10 +2,11 @@
 
 import os
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,34 +17,55 @@ from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.optional import optional
 from fem_gpav.storage.files import PARTIAL
 
+if TYPE_CHECKING:
+    import pyvista
+    import xarray
+
 _VTK_NAMES = {"interval": "LINE", "quadrilateral": "QUAD", "tetrahedron": "TETRA"}
 
 
 class Series:
     """Every field on one grid, at several times.
 
+    Args:
+        cf: Whether to order the axes as the CF conventions do, z before y before x, and to give
+            each component of a vector an array of its own.
+
     Attributes:
-        coordinates: The times, then the grid's x, y and z as far as it has them.
+        coordinates: The times, then the grid's axes in the order of the arrays.
     """
 
-    def __init__(self, read: Callable[[float], Snapshot], times: np.ndarray, shape: Any) -> None:
-        self._read, self.last = read, read(times[-1])
+    def __init__(
+        self,
+        read: Callable[[float], Snapshot],
+        times: np.ndarray,
+        shape: grids.Shape,
+        cf: bool = False,
+    ) -> None:
+        self._read, self._cf = read, cf
+        self.last = read(times[-1])
         self._along = grids.ticks(self.last, shape)
-        self.coordinates = {"time": times, **dict(zip("xyz", self._along, strict=False))}
+        axes = list(zip("xyz", self._along, strict=False))
+        self.coordinates = {"time": times, **dict(axes[::-1] if cf else axes)}
 
     def __iter__(self) -> Iterator[tuple[int, str, np.ndarray]]:
         """Yield the number of a time, the name of a field, and its values then."""
         for index, time in enumerate(self.coordinates["time"]):
             snapshot = self._read(time)
             for name in snapshot.names:
-                yield index, name, grids.sample(snapshot, name, self._along)
+                values = grids.sample(snapshot, name, self._along)
+                if self._cf and values.ndim > len(self._along):
+                    for axis, component in zip("xyz", values.T, strict=False):
+                        yield index, f"{name}_{axis}", component
+                else:
+                    yield index, name, values.T if self._cf else values
 
     def axes(self, dimensions: int) -> list[str]:
         """Return the names of the axes of a field that has so many, time included."""
         return [*self.coordinates, "component"][:dimensions]
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Return each field, indexed [time, x, y, z]."""
+        """Return each field, indexed as `coordinates` lists the axes."""
         count = len(self.coordinates["time"])
         arrays: dict[str, np.ndarray] = {}
         for index, name, values in self:
@@ -55,20 +77,20 @@ class Series:
         return arrays
 
 
-def dataset(series: Series) -> Any:
-    """Return an `xarray.Dataset`."""
-    xarray = optional("xarray", "to_xarray")
+def dataset(series: Series) -> "xarray.Dataset":
+    """Return the fields with their coordinates."""
+    library = optional("xarray", "to_xarray")
     fields = {name: (series.axes(array.ndim), array) for name, array in series.arrays().items()}
-    return xarray.Dataset(fields, series.coordinates)
+    return library.Dataset(fields, series.coordinates)
 
 
-def unstructured_grid(snapshot: Snapshot) -> Any:
-    """Return a `pyvista.UnstructuredGrid` of the small linear cells."""
-    pyvista = optional("pyvista", "to_pyvista")
+def unstructured_grid(snapshot: Snapshot) -> "pyvista.UnstructuredGrid":
+    """Return the small linear cells, with every field."""
+    library = optional("pyvista", "to_pyvista")
     points, cells, name, fields = snapshot.whole(*snapshot.names)
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-    grid = pyvista.UnstructuredGrid(
-        {pyvista.CellType[_VTK_NAMES.get(name, name.upper())]: cells}, points
+    grid = library.UnstructuredGrid(
+        {library.CellType[_VTK_NAMES.get(name, name.upper())]: cells}, points
     )
     grid.point_data.update(fields)
     grid.set_active_scalars(snapshot.names[0])
@@ -100,9 +122,11 @@ def write(path: str | os.PathLike[str], series: Series) -> None:
         raise InputError(f"Cannot write {path}: {reason}. Choose another place.")
 
 
-def _write_npz(path: Path, series: Series, arrays: dict[str, Any]) -> None:
-    with path.open("wb") as file:
-        np.savez(file, **{**series.coordinates, **arrays})
+def _write_npz(path: Path, series: Series, arrays: dict[str, np.ndarray]) -> None:
+    with zipfile.ZipFile(path, "w") as archive:  # np.savez takes some names for its own arguments
+        for name, values in (series.coordinates | arrays).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, values)
 
 
 def _write_netcdf(path: Path, series: Series, arrays: dict[str, np.ndarray]) -> None:
@@ -115,6 +139,8 @@ def _write_netcdf(path: Path, series: Series, arrays: dict[str, np.ndarray]) -> 
         for name, values in series.coordinates.items():
             file.createDimension(name, len(values))
             file.createVariable(name, "f8", [name])[:] = values
+        # x and y get no such marks, since ParaView would take them for longitude and latitude.
+        file["time"].setncatts({"axis": "T", "standard_name": "time"})
         for name, values in arrays.items():
             if values.ndim > len(series.coordinates) and "component" not in file.dimensions:
                 file.createDimension("component", values.shape[-1])

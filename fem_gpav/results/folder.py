@@ -123,7 +123,9 @@ class Results(Queries):
         symmetry = summary["case"]["mesh"].get("symmetry")
         level, adapted = summary["interface_level"], "mesh_changes" in summary
         others = {"symmetry": symmetry, "adapted": adapted, "phases": summary.get("phases", ())}
-        return Snapshot(time, fields, level, self._meshes, **others)
+        return Snapshot(
+            time, fields, level, self._meshes, gap=summary.get("phase_gap", 0), **others
+        )
 
     def _shape_degree(self) -> int | None:
         for checkpoint in layout.checkpoints(self._folder):

@@ -1,19 +1,21 @@
 """The points that a user asks for: given one by one, or as a grid of pixels."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fem_gpav.analysis.snapshot import Snapshot
 from fem_gpav.runtime.errors import InputError, whole
 from fem_gpav.runtime.memory import available_bytes
 
+Shape = int | Sequence[int] | None
 _BYTES_PER_POINT = 250  # while the points are being found
 _MOST_BY_DEFAULT = 2**24
 
 
-def as_points(name: str, given: Any, snapshot: Snapshot) -> np.ndarray:
+def as_points(name: str, given: ArrayLike, snapshot: Snapshot) -> np.ndarray:
     """Return an array whose last axis holds a point's coordinates."""
     dimension = snapshot.bounds.shape[1]
     try:
@@ -32,7 +34,7 @@ def as_points(name: str, given: Any, snapshot: Snapshot) -> np.ndarray:
     return points[..., :dimension]
 
 
-def as_point(name: str, given: Any, snapshot: Snapshot) -> np.ndarray:
+def as_point(name: str, given: ArrayLike, snapshot: Snapshot) -> np.ndarray:
     """Return the coordinates of one point."""
     points = as_points(name, given, snapshot)
     if points.size != points.shape[-1]:
@@ -40,10 +42,11 @@ def as_point(name: str, given: Any, snapshot: Snapshot) -> np.ndarray:
     return points.ravel()
 
 
-def ticks(snapshot: Snapshot, shape: Any) -> list[np.ndarray]:
+def ticks(snapshot: Snapshot, shape: Shape, square: bool = False) -> list[np.ndarray]:
     """Return, along each axis, the centres of the pixels that fill the box around the mesh.
 
-    A count of 1 for an axis that the mesh lacks gives the coordinate 0.
+    A count of 1 for an axis that the mesh lacks gives the coordinate 0. By default the pixels
+    have the proportions of the cells, unless they are to be `square`.
     """
     if not snapshot.flat:
         raise InputError(
@@ -52,8 +55,9 @@ def ticks(snapshot: Snapshot, shape: Any) -> list[np.ndarray]:
         )
     low, high = snapshot.bounds
     if shape is None:
-        spacing = max(snapshot.detail, ((high - low).prod() / _MOST_BY_DEFAULT) ** (1 / len(low)))
-        shape = [max(round(side / spacing), 1) for side in high - low]
+        wanted = (high - low) / (snapshot.steps.min() if square else snapshot.steps)
+        wanted *= min(1, _MOST_BY_DEFAULT / wanted.prod()) ** (1 / len(low))
+        shape = [max(round(count), 1) for count in wanted]
     counts = list(shape) if np.iterable(shape) and not isinstance(shape, str) else [shape]
     counts = [whole("each count of a grid", count, 1) for count in counts]
     counts *= len(low) if len(counts) == 1 else 1

@@ -1,24 +1,29 @@
 """One field at one time, on Matplotlib axes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem_gpav.analysis.snapshot import Snapshot
 from fem_gpav.display.axes import axes_or_new, draw_faces, symbol
-from fem_gpav.display.palette import Palette
+from fem_gpav.display.palette import Palette, least_half_range
 from fem_gpav.results import grids
 from fem_gpav.results.cells import draw_cells
 from fem_gpav.runtime.errors import InputError, finite
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PIXELS = 600  # along the longer side
 
 
 def plot_field(
-    snapshot: Snapshot, name: str, ax: Any, z: float | None, outlined: bool, style: dict
-) -> Any:
+    snapshot: Snapshot, name: str, ax: "Axes | None", z: float | None, outlined: bool, style: dict
+) -> "Axes":
     """Draw a graph, a map, a slice through a solid, or a surface from outside."""
+    from matplotlib.cm import ScalarMappable
+
     low, high = snapshot.bounds
     along, title = _plane(snapshot, z)
     ax = axes_or_new(ax)
@@ -27,10 +32,15 @@ def plot_field(
         x = np.union1d(points, np.linspace(low[0], high[0], _PIXELS))
         ax.plot(x, snapshot.sample(name, x[None]), **style)
         ax.set(xlabel="x", ylabel=symbol(name), title=title)
+        middle = np.mean(ax.get_ylim())
+        half = least_half_range(snapshot.contrast(name), float(middle))
+        ax.update_datalim([(low[0], middle - half), (low[0], middle + half)])
+        ax.autoscale_view()
         if outlined:
             draw_cells(snapshot, ax, None)
         return ax
 
+    shown: ScalarMappable
     if snapshot.flat:
         values = np.linalg.norm if _is_vector(snapshot, name) else np.sum
         pixels = values(
@@ -43,8 +53,6 @@ def plot_field(
         if outlined:
             draw_cells(snapshot, ax, along[-1][0])
     else:
-        from matplotlib.cm import ScalarMappable
-
         points, cells, _, fields = snapshot.whole(name)
         means = fields[name][cells].mean(axis=1)
         means = np.linalg.norm(means, axis=1) if _is_vector(snapshot, name) else means
@@ -58,7 +66,9 @@ def plot_field(
     return ax
 
 
-def plot_phases(snapshot: Snapshot, ax: Any, z: float | None, outlined: bool, style: dict) -> Any:
+def plot_phases(
+    snapshot: Snapshot, ax: "Axes | None", z: float | None, outlined: bool, style: dict
+) -> "Axes":
     """Draw a map, or a slice through a solid, on which each phase has its colour."""
     from matplotlib.patches import Patch
 
@@ -66,7 +76,7 @@ def plot_phases(snapshot: Snapshot, ax: Any, z: float | None, outlined: bool, st
     ax, shape = axes_or_new(ax), [*map(len, along[:2])]
     values = [grids.sample(snapshot, name, along).reshape(shape).T for name in palette.fields]
     colours = np.nan_to_num(palette.shares(values) @ palette.colours, nan=0.6).clip(0, 1)
-    ax.imshow(colours, origin="lower", extent=snapshot.bounds[:, :2].T.ravel(), **style)
+    ax.imshow(colours, origin="lower", extent=tuple(snapshot.bounds[:, :2].T.ravel()), **style)
     if outlined:
         draw_cells(snapshot, ax, along[-1][0])
     patches = [Patch(color=colour, label=name) for name, colour in palette.key]
@@ -108,8 +118,10 @@ def _colours(snapshot: Snapshot, name: str, values: np.ndarray, style: dict) -> 
     """Return the user's style, by default with white at the interface if there is one."""
     shown, level = values[np.isfinite(values)], snapshot.level
     chosen: dict[str, Any] = {"cmap": "RdBu_r" if name == snapshot.names[0] else "viridis"}
-    if name == snapshot.names[0] and "norm" not in style and len(shown):
-        half = np.abs(shown - level).max()
-        if shown.min() < level < shown.max():
-            chosen |= {"vmin": level - half, "vmax": level + half}
+    if "norm" not in style and len(shown):
+        low, high = shown.min(), shown.max()
+        middle = level if name == snapshot.names[0] and low < level < high else (low + high) / 2
+        half = max(high - middle, middle - low, least_half_range(snapshot.contrast(name), middle))
+        if middle == level or not style.keys() & {"vmin", "vmax"}:
+            chosen |= {"vmin": middle - half, "vmax": middle + half}
     return chosen | style

@@ -1,15 +1,21 @@
 """The calls that a run's folder, one of its frames and a live simulation all answer."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fem_gpav.analysis import spectrum
 from fem_gpav.analysis.snapshot import Snapshot
 from fem_gpav.display.cards import card
 from fem_gpav.results import exports, grids, plots
 from fem_gpav.runtime.errors import InputError, choice, finite, whole
+
+if TYPE_CHECKING:
+    import pyvista
+    import xarray
+    from matplotlib.axes import Axes
 
 
 class Queries:
@@ -46,7 +52,7 @@ class Queries:
             raise InputError(f"There is no frame at t = {time:g}. The nearest: t = {listed}.")
         return Frame(self._snapshot(float(best)))
 
-    def at(self, points: Any, field: str | None = None) -> Any:
+    def at(self, points: ArrayLike, field: str | None = None) -> Any:
         """Return a field at one point, or at each row of an array. Outside the mesh it is NaN."""
         snapshot = self._snapshot()
         places = grids.as_points("points", points, snapshot)
@@ -54,7 +60,7 @@ class Queries:
         return values.reshape(places.shape[:-1] + values.shape[1:])[()]
 
     def line(
-        self, start: Any, end: Any, count: int = 200, field: str | None = None
+        self, start: ArrayLike, end: ArrayLike, count: int = 200, field: str | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the distances of `count` points from `start` to `end`, and a field at them."""
         snapshot = self._snapshot()
@@ -63,36 +69,43 @@ class Queries:
         distances = np.linalg.norm(points - first, axis=1)
         return distances, snapshot.sample(snapshot.named(field), points.T)
 
-    def grid(self, shape: Any = None, field: str | None = None) -> np.ndarray:
+    def grid(self, shape: grids.Shape = None, field: str | None = None) -> np.ndarray:
         """Return a field, indexed [x, y, z], at the centres of pixels that fill the mesh's box."""
         snapshot = self._snapshot()
         return grids.sample(snapshot, snapshot.named(field), grids.ticks(snapshot, shape))
 
-    def to_xarray(self, shape: Any = None) -> Any:
+    def to_xarray(self, shape: grids.Shape = None) -> "xarray.Dataset":
         """Return every field on a grid, at all of `times`, as an `xarray.Dataset`."""
         return exports.dataset(exports.Series(self._snapshot, self.times, shape))
 
-    def to_pyvista(self) -> Any:
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """Return the mesh with every field at its nodes, as a `pyvista.UnstructuredGrid`."""
         return exports.unstructured_grid(self._snapshot())
 
-    def export(self, path: str | os.PathLike[str], shape: Any = None) -> None:
-        """Write every field on a grid, at all of `times`, to a .npz or a NetCDF (.nc) file."""
-        exports.write(path, exports.Series(self._snapshot, self.times, shape))
+    def export(
+        self, path: str | os.PathLike[str], shape: grids.Shape = None, *, cf: bool = False
+    ) -> None:
+        """Write every field on a grid, at all of `times`, to a .npz or a NetCDF (.nc) file.
+
+        The axes are (time, x, y, z), or with `cf` (time, z, y, x), which ParaView expects.
+        """
+        exports.write(path, exports.Series(self._snapshot, self.times, shape, cf))
 
     def structure_factor(
-        self, shape: Any = None, field: str | None = None
+        self, shape: grids.Shape = None, field: str | None = None
     ) -> spectrum.StructureFactor:
         """Return the wavenumbers `k`, the structure factor `S` at them, and its `length`."""
         snapshot = self._snapshot()
-        values = grids.sample(snapshot, snapshot.named(field), grids.ticks(snapshot, shape))
+        name = snapshot.named(field)
+        values = grids.sample(snapshot, name, grids.ticks(snapshot, shape, square=True))
         if values.shape[snapshot.bounds.shape[1] :] or np.isfinite(values).sum() < 2:
             raise InputError("A structure factor needs a scalar field at several grid points.")
         size, periods = snapshot.bounds[1] - snapshot.bounds[0], snapshot.periods()
-        return spectrum.structure_factor(values, size, 0 * size if periods is None else periods)
+        periods = 0 * size if periods is None else periods
+        return spectrum.structure_factor(values, size, periods, snapshot.contrast(name))
 
     def coarsening(
-        self, start: float | None = None, end: float | None = None, shape: Any = None
+        self, start: float | None = None, end: float | None = None, shape: grids.Shape = None
     ) -> spectrum.Coarsening:
         """Fit a power of time to the structure factor's length, and return it with its `exponent`.
 
@@ -125,7 +138,7 @@ class Queries:
         return Components(self._snapshot().led_by(field), 1 if positive else -1).sizes()
 
     def contact_angle(
-        self, boundary: str | int, near: Any = None, field: str | None = None
+        self, boundary: str | int, near: ArrayLike | None = None, field: str | None = None
     ) -> float:
         """Return the angle at which a drop meets a wall, in degrees through the larger φ.
 
@@ -144,13 +157,13 @@ class Queries:
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         field: str | None = None,
         *,
         z: float | None = None,
         cells: bool = False,
         **style: Any,
-    ) -> Any:
+    ) -> "Axes":
         """Draw a field on Matplotlib axes, and return them.
 
         Args:

@@ -6,6 +6,8 @@ from pathlib import Path
 import launch
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from PIL import Image
 from problems import MODEL, quiet
 
 import fem_gpav as fg
@@ -124,3 +126,24 @@ def test_a_flat_interface_has_an_angle_too(offset):
     for slope, angle in ((0, 90), (1 / 3**0.5, 120)):
         simulation = fg.Simulation(fg.rectangle([2, 1], 16), SHARP, f"{offset} - x + {slope}*y")
         assert simulation.contact_angle("bottom") == pytest.approx(angle, abs=0.1)
+
+
+@pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
+def test_the_default_grid_resolves_stretched_cells(cell):
+    simulation = fg.Simulation(
+        fg.rectangle(1, [80, 2], cell=cell), fg.Model(**MODEL), "cos(40*pi*x)"
+    )
+    assert simulation.grid().shape == (160, 4)
+    assert simulation.structure_factor().length == pytest.approx(0.05, rel=0.02)
+
+
+@pytest.mark.parametrize("potential", ["(phi^2 - 1)^2", "phi^2"])
+def test_a_field_that_is_almost_uniform_has_no_length_and_no_contrast(tmp_path, potential):
+    model = fg.Model(mobility=1, gradient_coefficient=1, potential=potential)
+    simulation = fg.Simulation(fg.rectangle(1, 8), model, "0.2 + 2e-6*cos(2*pi*x)")
+    simulation.run(0, tmp_path, progress=False)
+    for source in (simulation, fg.Results(tmp_path)):
+        assert np.isnan(source.structure_factor().length)
+        assert np.ptp(source.plot(Figure().add_subplot()).images[0].get_clim()) > 100 * 4e-6
+    sheet = np.asarray(Image.open(tmp_path / "snapshots.png"), int)
+    assert np.ptp(sheet[100:400, 100:500], axis=(0, 1)).max() < 5

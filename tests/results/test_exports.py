@@ -177,3 +177,72 @@ def test_a_domain_is_drawn_with_its_boundaries_in_their_colours():
     assert (len(cells.get_paths()), np.array(top).tolist()) == (12, [[1, 1]] * 4)
     assert len(fg.box(1, 2).plot(Figure().add_subplot()).collections[0].get_paths()) == 24
     assert "left, right" in fg.interval(1, 3)._repr_html_()
+
+
+@pytest.mark.parametrize("size", [[2, 1], [2, 1, 3]])
+def test_vtk_reads_a_cf_file_with_its_bounds_and_times(tmp_path, size):
+    netcdf = pytest.importorskip("vtkmodules.vtkIONetCDF")
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    domain = (fg.rectangle if len(size) == 2 else fg.box)(size, 2)
+    simulation = fg.Simulation(domain, fg.Model(**MODEL), "x/4 - y/8 + z/16")
+    simulation.run(0.002, quiet(tmp_path, every=0.001), progress=False)
+    counts = [str(4 * side) for side in size]
+    assert main(["export", str(tmp_path), str(tmp_path / "a.nc"), "--cf", "--grid", *counts]) == 0
+
+    reader = netcdf.vtkNetCDFCFReader()
+    reader.SetFileName(str(tmp_path / "a.nc"))
+    reader.UpdateInformation()
+    times = reader.GetOutputInformation(0).Get(reader.GetExecutive().TIME_STEPS())
+    assert times == pytest.approx([0, 0.001, 0.002])
+    for time in (0, 0.002):
+        reader.UpdateTimeStep(time)
+        grid = reader.GetOutputDataObject(0)
+        centres = [[1 / 8, side - 1 / 8] for side in size] + [[0, 0]] * (3 - len(size))
+        assert grid.GetBounds() == pytest.approx(np.ravel(centres))
+        points = [grid.GetPoint(k) for k in range(grid.GetNumberOfPoints())]
+        values = vtk_to_numpy(grid.GetPointData().GetArray("phi"))
+        assert values == pytest.approx(fg.Results(tmp_path).frame(time).at(points))
+
+
+def test_cf_gives_each_component_of_the_velocity_an_array(tmp_path):
+    flow = fg.Flow(density=1, viscosity=1)
+    simulation = fg.Simulation(fg.rectangle([2, 1], 4), fg.Model(**MODEL, flow=flow), "x*y/2")
+    simulation.run(1e-4, progress=False)
+    simulation.export(tmp_path / "a.npz", (4, 2), cf=True)
+    with np.load(tmp_path / "a.npz") as data:
+        assert data["velocity_y"][0] == pytest.approx(simulation.grid((4, 2), "velocity")[..., 1].T)
+
+
+def test_a_field_may_have_the_name_of_an_argument_of_numpy(tmp_path):
+    field = fg.Field(mobility=1, gradient_coefficient=1)
+    mixture = fg.Mixture(
+        {"file": field, "allow_pickle": field}, potential="file^2 + allow_pickle^2"
+    )
+    simulation = fg.Simulation(fg.interval(1, 4), mixture, {"file": 0.25, "allow_pickle": 0.5})
+    simulation.export(tmp_path / "a.npz", 1)
+    with np.load(tmp_path / "a.npz") as data:
+        assert [data["file"].item(), data["allow_pickle"].item()] == pytest.approx([0.25, 0.5])
+
+
+def named_ends(folder, left, right):
+    """Return an interval whose two ends have these names."""
+    (folder / "ends.msh").write_text(
+        f'$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n0 1 "{left}"\n0 2 "{right}"\n'
+        "$EndPhysicalNames\n$Nodes\n2\n1 0 0 0\n2 1 0 0\n$EndNodes\n"
+        "$Elements\n3\n1 15 2 1 1 1\n2 15 2 2 2 2\n3 1 2 3 1 1 2\n$EndElements\n"
+    )
+    return fg.read_mesh(folder / "ends.msh", refine=3)
+
+
+def test_walls_that_would_share_a_column_are_refused(tmp_path):
+    model = fg.Model(**MODEL, walls={"a b": {"flux": 1}, 2: {"flux": 2}})
+    with pytest.raises(fg.InputError, match=r"'a b' and 'a-b' would share.*mass_through_a_b"):
+        fg.Simulation(named_ends(tmp_path, "a b", "a-b"), model, 0.0)
+
+
+def test_a_name_with_dollar_signs_is_drawn_as_it_is(tmp_path):
+    figure = Figure()
+    named_ends(tmp_path, "$a_$", "$5 to $6").plot(figure.add_subplot())
+    figure.savefig(io.BytesIO())
+    assert figure.axes[0].get_legend().texts[0].get_text() == r"\$a_\$"

@@ -80,6 +80,11 @@ class Phases:
         """The distance between the wells."""
         return self.wells[1] - self.wells[0]
 
+    @property
+    def contrast(self) -> float:
+        """That distance, or where there is only one phase, the size of the initial φ."""
+        return self.gap if self.separate else max(map(abs, self.span))
+
 
 def bulk_energy(model: Model, potential: Expression) -> Expression:
     """Return H + λφ²/2."""

@@ -14,7 +14,17 @@ from fem_gpav.runtime.errors import InputError, choice, finite, positive, sugges
 from fem_gpav.runtime.values import Table, unchanging
 
 # What frames, exports and checkpoints call other things.
-_TAKEN = ("mu", "time", "velocity", "pressure", "Points", "connectivity", "offsets", "types")
+_TAKEN: tuple[str, ...] = (
+    "mu",
+    "time",
+    "velocity",
+    "pressure",
+    "Points",
+    "connectivity",
+    "offsets",
+    "types",
+)
+_TAKEN += ("velocity_x", "velocity_y", "velocity_z")
 _PREFIXES = ("mu_", "mass_", "load")
 
 

@@ -87,6 +87,7 @@ class RunLog:
             "ranks": self.comm.size,
             "measure": float(integrator.discretization.volume),
             "interface_level": float(integrator.phases.middle),
+            "phase_gap": float(integrator.phases.contrast),
             **integrator.numerics.equation.legend,
             "seconds": dict(self.seconds),
             "versions": versions(),

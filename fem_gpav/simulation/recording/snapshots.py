@@ -42,4 +42,5 @@ class Snapshots:
             space.symmetry,
             isinstance(space, Adapted),
             integrator.numerics.equation.legend.get("phases", ()),
+            integrator.phases.contrast,
         )
