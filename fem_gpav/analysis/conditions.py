@@ -1,10 +1,11 @@
 """What a model's own conditions ask of the cells, before any field shows it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from fem_gpav.analysis.watched import Watched
 from fem_gpav.equation import Equation, Fields
 from fem_gpav.expression import Expression, derivative, number
 from fem_gpav.expression.bounds import bounds
@@ -17,6 +18,7 @@ from fem_gpav.space.adapted import Adapted
 from fem_gpav.space.given.sampling import Sampler
 
 _MIXED = 0.05  # a wetted wall is refined where φ is this fraction of the gap from both wells
+_VECTORS = ("velocity", "gravity")
 _GIVEN = {"source": "source", "velocity": "velocity", "potential": "H", "mobility": "m"}
 
 
@@ -66,38 +68,61 @@ class WallLeaves:
 
 
 class VaryingCoefficient:
-    """A source, a velocity, a potential or a mobility that varies in space. Collective.
+    """A source, a velocity, a force, a potential or a mobility that varies in space. Collective.
 
     Attributes:
         timed: Whether it may vary in time as well.
+        leaves: Whether it acts in each leaf.
+        sampled: Whether the equation sees it only at fixed points of a cell. A source is integrated
+            by a rule that finds its peaks.
     """
 
-    def __init__(self, space: Adapted, name: str, field: Any) -> None:
-        count = space.geometry.gdim if name == "velocity" else 1
-        self._space, self._sample = space, Sampler(space, f"the {name}", field, count)
+    def __init__(
+        self, space: Adapted, name: str, field: Any, wall: str | int | None = None
+    ) -> None:
+        count = space.geometry.gdim if name in _VECTORS else 1
+        self._space, self._name = space, name
+        self._sample = Sampler(space, f"the {name}", field, count)
         self.timed = not self._sample.steady
-        self._narrow = self._sample.formulas if count == 1 else []
+        self.sampled = name != "source"
+        self.leaves = np.full(len(space.leaves), wall is None)
+        if wall is not None:
+            groups = space.domain.boundaries
+            self.leaves[space.leaf_of[groups.pairs[groups.find(wall)][:, 0]]] = True
 
-    def __call__(self, time: float) -> np.ndarray | None:
-        """Return the values as [component, node], or None at a time for which it has none."""
+    def __call__(self, time: float) -> Watched | None:
+        """Return the values at the nodes, or None at a time for which it has none."""
         try:
-            return self._sample(time)
+            values = self._sample(time)
         except Exception:  # the term itself reports the error, if the run reaches that time
             return None
+        ends = np.array([self._space.nodes.span(row) for row in values])
+        unit = max(1e-2 * np.abs(ends).max(), np.ptp(ends, axis=1).max(), 1e-300)
+        return Watched(self._name, list(values), unit, averaged=True)
 
-    def hidden(self, time: float, values: np.ndarray, leaves: np.ndarray | slice) -> np.ndarray:
-        """Return by how much it may go beyond its nodal `values` within some leaves."""
-        space = self._space
-        if not self._narrow:
-            return np.zeros(1)
-        ends = zip("xyz", space.boxes[:, :, leaves], strict=True)
-        low, high = bounds(self._narrow[0], t=(time, time), **{n: (a, b) for n, (a, b) in ends})
-        seen = space.nodes.with_ghosts(values[0])[space.leaves[leaves].T]
-        return np.maximum(high - seen.max(axis=0), seen.min(axis=0) - low).clip(0)
+    def hidden(self, seen: Watched, time: float) -> np.ndarray:
+        """Return how far it may go beyond its nodal values in each leaf, over its size."""
+        space, found = self._space, np.zeros(len(self.leaves))
+        axes = {name: tuple(ends) for name, ends in zip("xyz", space.boxes, strict=True)}
+        size = max(*space.nodes.largest(*np.abs(seen.rows)), 1e-100)
+        for formula, values in zip(self._sample.formulas, seen.rows, strict=False):
+            if formula.variables - {"t"}:
+                with np.errstate(all="ignore"):
+                    low, high = bounds(formula, t=(time, time), **axes)
+                nodal = space.nodes.with_ghosts(values)[space.leaves.T]
+                beyond = np.maximum(high - nodal.max(axis=0), nodal.min(axis=0) - low)
+                found = np.fmax(found, beyond.clip(0, 1e100) / size)
+        return found * self.leaves
 
 
-def varying_coefficients(equation: Equation, space: Adapted) -> Iterator[VaryingCoefficient]:
-    """Yield all that a model states as a function of space. Collective."""
+def varying_coefficients(
+    equation: Equation, space: Adapted, starting: bool
+) -> Iterator[VaryingCoefficient]:
+    """Yield all that a model states as a function of space. Collective.
+
+    Args:
+        starting: Whether to include the initial velocity.
+    """
     model, typical = equation.model, next(iter(equation.scales.values()))
     stated = [
         (name, getattr(part, key, None))
@@ -106,6 +131,11 @@ def varying_coefficients(equation: Equation, space: Adapted) -> Iterator[Varying
     ]
     for region in (getattr(model, "regions", None) or {}).values():
         stated += region.items()
+    if flow := getattr(model, "flow", None):
+        stated += [("gravity", flow.gravity), ("velocity", flow.initial if starting else None)]
+        for side, wall in model.boundaries.items():
+            if isinstance(wall.velocity, tuple) and _varies(wall.velocity):
+                yield VaryingCoefficient(space, "velocity", wall.velocity, side)
     for name, field in stated:
         if isinstance(field, Expression):
             field = derivative(field, "phi") if name == "potential" else field
@@ -114,10 +144,14 @@ def varying_coefficients(equation: Equation, space: Adapted) -> Iterator[Varying
                 field = field.substituted(other, number(value))
         formulas: Any = field if isinstance(field, tuple) else [field]
         if all(isinstance(formula, Expression) for formula in formulas):
-            if any(formula.variables - {"t"} for formula in formulas):
+            if _varies(formulas):
                 yield VaryingCoefficient(space, name, field)
         elif callable(field):
             yield VaryingCoefficient(space, name, field)
+
+
+def _varies(formulas: Iterable[Expression]) -> bool:
+    return any(formula.variables - {"t"} for formula in formulas)
 
 
 def _parts(model: Any) -> dict[str, Any]:

@@ -1,17 +1,24 @@
-"""How large each cell may be for a state: the policy of a mesh that follows the interfaces.
+"""How large each cell may be for a state: the policy of a mesh that follows the solution.
 
 A cell's size is the length of its longest edge. Cells have the finest size inside the spinodal, and
 at open or wetted walls. Elsewhere the error indicator is how far each field, the velocity and each
 varying coefficient depart from a linear function within the cell. The bound is what an interface's
 tail, two thicknesses out, shows in a finest cell, and it is stricter for larger cells.
+What bends more sharply than an interface gets smaller cells still, by `ThinFeatures`.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fem_gpav.analysis.conditions import VaryingCoefficient, WallLeaves, varying_coefficients
+from fem_gpav.analysis.departures import Departures
+from fem_gpav.analysis.thin_features import ThinFeatures
+from fem_gpav.analysis.watched import Watched, watched
 from fem_gpav.equation import Equation, Fields
 from fem_gpav.space.adapted import Adapted
 
@@ -26,11 +33,18 @@ _MOST_ROOM = 8.0  # but reaches at most this many thicknesses
 _LEAP = 4  # the most by which a cell shrinks in one pass, since a coarse indicator is unreliable
 _ACROSS = 100, 20  # the least size of the domain in thicknesses, with one phase and with more
 _HIDDEN = 0.5  # how far a formula may overshoot its nodal values, relative to its magnitude
-_CREEP = 0.01  # the floor on the velocity's scale, in thicknesses per step
+_MISSED = 2.0  # the overshoot that counts as a thin peak. It is larger, since the bounds are slack.
 
-Leaves = np.ndarray | slice
-Scaled = tuple[np.ndarray, float]  # a nodal array, and its unit
-_ALL = slice(None)
+
+class Sizes(NamedTuple):
+    """The sizes at each leaf's corners, which are linear between those, and at least `least`."""
+
+    corners: np.ndarray
+    least: float
+
+    def keeping(self, present: np.ndarray) -> "Sizes":
+        """Return sizes under which no cell becomes larger than at `present`."""
+        return Sizes(np.minimum(self.corners.clip(self.least), present[:, None] * (1 + 1e-9)), 0.0)
 
 
 class SizeField:
@@ -38,27 +52,27 @@ class SizeField:
 
     Args:
         spacing: The distance between nodes in the finest cells, in thicknesses.
+        peaks: The largest range that each array has had, which is kept up to date.
+        starting: Whether the mesh is for the initial state, so that the initial velocity counts.
 
     Attributes:
         thickness: That of the thinnest interface.
-        finest: The size of the finest cells.
+        finest: The size of the cells there.
     """
 
-    def __init__(self, equation: Equation, spacing: float) -> None:
+    def __init__(
+        self, equation: Equation, spacing: float, peaks: dict[str, float], starting: bool = False
+    ) -> None:
         assert isinstance(equation.discretization, Adapted)
-        self.equation, self.space = equation, equation.discretization
-        geometry, forest = self.space.geometry, self.space.forest
-        thinnest = min(scale.thickness for scale in equation.scales.values())
-        across = _ACROSS[any(scale.separate for scale in equation.scales.values())]
+        self.equation, self.space, self._peaks = equation, equation.discretization, peaks
+        geometry, forest, scales = self.space.geometry, self.space.forest, equation.scales.values()
+        # A field that cannot separate has a thickness too, but that is only its shortest length.
+        thinnest = min((s.thickness for s in scales if s.separate or s.epoch), default=math.inf)
+        across = _ACROSS[any(scale.separate for scale in scales)]
         self.thickness = min(thinnest, math.hypot(*forest.roots.extent) / across)
         self.finest = spacing * self.thickness * geometry.degree * math.sqrt(geometry.tdim)
         self._allowed = _BEND / 8 * (self.finest / self.thickness) ** 2
-        points = geometry.element.points
-        self._linear = np.column_stack([1 - points.sum(axis=1), points])[geometry.tdim + 1 :].copy()
-        self._walls = WallLeaves(equation, self.space)
-        given = list(varying_coefficients(equation, self.space))
-        self._timed = [one for one in given if one.timed]
-        self._steady = self._for_given([one for one in given if not one.timed], [0.0], _ALL)
+        self._forced = bool(equation.loads or equation.driven)  # or else no interface gets thinner
 
         # `outgrown` runs after every step, so what it needs of the mesh is computed once.
         self._coarse = coarse = np.flatnonzero(forest.sizes > self.finest * (1 + 1e-9))
@@ -66,95 +80,136 @@ class SizeField:
         self._coarse_nodes = self.space.nodes.summed(cells, np.ones(cells.shape)) > 0
         self._least = forest.sizes[coarse] / _SLACK
         self._limits = self._allowed * _SLACK**2 / np.clip(self._least / self.finest, 1, _STRICTER)
-        self._unfit = np.any(self._steady[coarse] < self._least)
+        self._departures = Departures(self.space, self._coarse_nodes)
+        self._walls = WallLeaves(equation, self.space)
+        given = list(varying_coefficients(equation, self.space, starting))
+        self._timed = [one for one in given if one.timed]
+        self._steady = self._for_given([one for one in given if not one.timed], [0.0])
+        self._unfit = self._too_large(*self._steady)
 
-    @property
-    def kept(self) -> np.ndarray:
-        """Sizes under which no cell becomes larger."""
-        return self.space.forest.sizes[:, None] * (1 + 1e-9)
+    def outgrown(self, state: Fields, earlier: Fields, steps: float) -> bool:
+        """Return whether some cell is too large for a state, which follows the `earlier` one.
 
-    def outgrown(self, state: Fields, earlier: Fields) -> bool:
-        """Return whether some cell is too large for a state, which follows the `earlier` one."""
+        Args:
+            steps: How many the run has taken. With a negative number no feature counts as thin.
+        """
         signs = [
-            self._departures(self._watched(state, earlier), self._coarse_cells) > self._limits,
             self.equation.concave(state) & self._coarse_nodes,
             self._walls.active(state)[self._coarse],
         ]
+        thin = False
+        for one in watched(self.equation, state, earlier, self._peaks):
+            if self._may_be_thin(one):
+                departs = self._departures(one, self.space.leaves)
+                signs.append(departs[self._coarse] > self._limits)
+                thin |= bool((_over_gap(one, departs) > self._thin.limits).any())
+            else:
+                signs.append(self._departures(one, self._coarse_cells) > self._limits)
+        unfit = self._unfit or any(one.any() for one in signs)
         if self._timed:
-            signs.append(self._for_given(self._timed, [state.time], self._coarse) < self._least)
-        return bool(self.space.nodes.sum(self._unfit or any(one.any() for one in signs))[0])
+            unfit |= self._too_large(*self._for_given(self._timed, [state.time]))
+        unfit, thin = map(bool, self.space.nodes.sum(unfit, thin))
+        if thin and not unfit:
+            too_large = self._for_thin(state, earlier, steps) < self.space.forest.sizes / _SLACK
+            return bool(self.space.nodes.sum(too_large.any())[0])
+        return unfit
 
-    def sizes(self, state: Fields, earlier: Fields) -> np.ndarray:
-        """Return sizes at each leaf's corners that suit a state, and those that may follow it.
-
-        They are below `finest` near moving interfaces, so that the band reaches beyond those.
-        """
+    def sizes(self, state: Fields, earlier: Fields, steps: float) -> Sizes:
+        """Return sizes at each leaf's corners that suit a state, and those that may follow it."""
         space, finest, present = self.space, self.finest, self.space.forest.sizes
         times = np.unique(
             state.time + (state.time - earlier.time) * np.linspace(0, _HORIZON / 2, 7)
         )
-        watched = [*self._watched(state, earlier), *self._watched(earlier, earlier)]
-        wanted = np.minimum(self._for_smooth(watched, _ALL), self._steady)
-        wanted = np.minimum(wanted, self._for_given(self._timed, times.tolist(), _ALL))
+        both = [
+            w for at in (state, earlier) for w in watched(self.equation, at, earlier, self._peaks)
+        ]
+        wanted, thin = np.minimum(self._steady, self._for_given(self._timed, times.tolist()))
+        for one in both:
+            departs = self._departures(one, space.leaves)
+            wanted = np.minimum(wanted, self._for_smooth(departs))
         concave = space.nodes.with_ghosts(self.equation.concave(state)) > 0
         wanted[concave[space.leaves.T].any(axis=0) | self._walls.active(state)] = 0
         wanted = np.maximum(_AIM * wanted, present / _LEAP)
         core = np.flatnonzero(wanted <= finest)
         room = self._room(state, earlier, core) * (present[core] <= finest * _SLACK)
-        wanted[core] = finest - GRADE * room
-        return self._graded(wanted)
+        wanted[core] = finest - GRADE * room  # so that the band reaches beyond moving interfaces
+        corners = self._graded(wanted)
 
-    def _watched(self, state: Fields, earlier: Fields) -> Iterator[Scaled]:
-        """Yield each nodal array that the mesh follows, with the range that counts for it."""
-        nodes, scales = self.space.nodes, self.equation.scales
-        share = 1e-7  # the largest range of any field, over its gap, so that ripples are resolved
-        for name, phases in scales.items():
-            ranges = np.ptp(nodes.span(state.arrays[name])), 1e-3 * np.ptp(phases.span)
-            share = max(share, max(ranges) / phases.gap)
-        for name, phases in scales.items():
-            yield state.arrays[name], share * phases.gap
-        flow = [values for name, values in state.others.items() if name.startswith("velocity")]
-        if flow and state.time > earlier.time:
-            least = _CREEP * self.thickness / (state.time - earlier.time)
-            unit = max(least, *(np.ptp(nodes.span(one)) for one in flow))
-            yield from ((values, unit) for values in flow)
+        thin = _AIM * np.minimum(thin, self._for_thin(state, earlier, steps))
+        if (least := space.nodes.span(thin)[0]) >= finest:
+            return Sizes(corners, finest)
+        return Sizes(np.minimum(np.maximum(corners, finest), self._graded(thin)), least)
 
-    def _for_given(
-        self, fields: list[VaryingCoefficient], times: list[float], leaves: Leaves
-    ) -> np.ndarray:
-        """Return the sizes that some given fields ask for at some times."""
-        span, present = self.space.nodes.span, self.space.forest.sizes[leaves]
-        wanted = np.full(len(present), np.inf)
-        for field in fields:
-            for time in times:
-                if (values := field(time)) is None:
-                    continue
-                size = span(np.abs(values))[1] + 1e-300
-                scale = max(1e-2 * size, *(np.ptp(span(row)) for row in values))
-                with np.errstate(all="ignore"):
-                    seen = present * (_HIDDEN * size / field.hidden(time, values, leaves))
-                smooth = self._for_smooth([(row, scale) for row in values], leaves)
-                wanted = np.minimum(np.fmin(wanted, seen), smooth)
+    def unresolved(self, state: Fields, earlier: Fields) -> list[str]:
+        """Return the names of the arrays that have features too thin for the cells."""
+        return [
+            one.name
+            for one, departs in self._thin_candidates(state, earlier)
+            if self._thin.unresolved(one, departs) and not self._relaxing(one, departs, earlier)
+        ]
+
+    @cached_property
+    def _thin(self) -> ThinFeatures:
+        scales = self.thickness, self.finest, self._allowed
+        return ThinFeatures(self.space, self._departures, *scales, _SLACK)
+
+    def _may_be_thin(self, one: Watched) -> bool:
+        return self._forced or one.gap is None
+
+    def _thin_candidates(
+        self, state: Fields, earlier: Fields
+    ) -> Iterator[tuple[Watched, np.ndarray]]:
+        """Yield each array that may have thin features, with its departure in each leaf."""
+        for one in filter(self._may_be_thin, watched(self.equation, state, earlier, self._peaks)):
+            yield one, self._departures(one._replace(unit=one.gap or one.unit), self.space.leaves)
+
+    def _for_thin(self, state: Fields, earlier: Fields, steps: float) -> np.ndarray:
+        """Return the sizes that the thin features of a state ask for."""
+        wanted = np.full(len(self.space.leaves), np.inf)
+        for one, departs in self._thin_candidates(state, earlier) if steps >= 0 else ():
+            refine = not self._relaxing(one, departs, earlier)
+            wanted = np.minimum(wanted, self._thin.sizes(one, departs, steps, refine))
         return wanted
 
-    def _for_smooth(self, arrays: Iterable[Scaled], leaves: Leaves) -> np.ndarray:
-        """Return the sizes at which no array would depart too far from a linear function."""
-        departures = self._departures(arrays, self.space.leaves[leaves])
-        loose = self.space.forest.sizes[leaves] * np.sqrt(self._allowed / departures)
-        return np.clip(np.cbrt(loose**2 * self.finest), loose / _STRICTER**0.5, loose)
+    def _relaxing(self, one: Watched, departs: np.ndarray, earlier: Fields) -> bool:
+        """Return whether an array has interfaces that are not getting any sharper.
 
-    def _departures(self, arrays: Iterable[Scaled], cells: np.ndarray) -> np.ndarray:
-        """Return how far the arrays are from linear in the cells of some nodes, in their units."""
-        space, worst = self.space, np.full(len(cells), 1e-30)
-        for values, unit in arrays:
-            if len(self._linear):
-                local, kernels = space.nodes.with_ghosts(values), space.forest.roots.kernels
-                kernels.depart(*cells.shape, cells, self._linear, local, 1 / unit, worst)
-            else:  # at degree 1, that shows only between neighbouring cells
-                misses = np.abs(space.stiffness @ values) / space.stiffness.diagonal
-                around = space.nodes.with_ghosts(misses)[cells.T].max(axis=0)
-                np.maximum(worst, around * (space.geometry.tdim**2 / 4 / unit), out=worst)
-        return worst
+        Those that the user drew too sharp widen by themselves, and need no smaller cells.
+        """
+        if one.gap is None:
+            return False
+        before = self._departures(
+            one._replace(rows=[earlier.arrays[one.name]], unit=one.gap), self.space.leaves
+        )
+        now, then = self.space.nodes.largest(*(d / self._thin.limits for d in (departs, before)))
+        return now <= then
+
+    def _for_given(
+        self, fields: Iterable[VaryingCoefficient], times: Sequence[float]
+    ) -> np.ndarray:
+        """Return the sizes that some coefficients ask for: in general, and for thin features."""
+        wanted = np.full((2, len(self.space.leaves)), np.inf)
+        for field, time in product(fields, times):
+            if (one := field(time)) is None:
+                continue
+            departs = self._departures(one, self.space.leaves)
+            departs, hidden = np.where(field.leaves, departs, 1e-30), field.hidden(one, time)
+            seen = self.space.forest.sizes * _HIDDEN / np.maximum(hidden, 1e-30)
+            wanted[0] = np.minimum.reduce([wanted[0], seen, self._for_smooth(departs)])
+            if field.sampled:
+                thin = self._thin.sizes(one, np.where(hidden > _MISSED, 1, departs), math.inf, True)
+                wanted[1] = np.minimum(wanted[1], thin)
+        return wanted
+
+    def _too_large(self, smooth: np.ndarray, thin: np.ndarray) -> bool:
+        """Return whether some leaf of this rank is much larger than `_for_given` asks."""
+        sizes = self.space.forest.sizes
+        return bool((smooth[self._coarse] < self._least).any() or (thin < sizes / _SLACK).any())
+
+    def _for_smooth(self, departs: np.ndarray) -> np.ndarray:
+        """Return the sizes at which an array would not depart too far from a linear function."""
+        loose = self.space.forest.sizes * np.sqrt(self._allowed / departs)
+        return np.clip(np.cbrt(loose**2 * self.finest), loose / _STRICTER**0.5, loose)
 
     def _room(self, state: Fields, earlier: Fields, leaves: np.ndarray) -> np.ndarray:
         """Return how far the interfaces in some leaves are expected to go."""
@@ -162,15 +217,16 @@ class SizeField:
         changes, rises = np.zeros((2, len(leaves)))
         for name, phases in self.equation.scales.items():
             now, then = (with_ghosts(one.arrays[name]).take(nodes) for one in (state, earlier))
-            changes += np.abs(now - then).max(axis=0) / phases.gap
-            rises += np.ptp(now, axis=0) / phases.gap
+            unit = phases.gap if phases.separate else self._peaks.get(name) or math.inf
+            changes += np.abs(now - then).max(axis=0) / unit
+            rises += np.ptp(now, axis=0) / unit
         steps = self.space.forest.sizes[leaves] * changes / np.maximum(rises, 1e-2)
         return np.minimum(_HORIZON * steps, _MOST_ROOM * self.thickness)
 
     def _graded(self, wanted: np.ndarray) -> np.ndarray:
         """Return sizes at the leaves' corners that are at most those `wanted`, and vary slowly."""
         space, forest = self.space, self.space.forest
-        nodes, corners = space.nodes, space.leaves[:, : self._linear.shape[1]]
+        nodes, corners = space.nodes, space.leaves[:, : space.geometry.tdim + 1]
         sizes = np.full(len(nodes.numbers), np.inf)
         np.minimum.at(sizes, corners.ravel(), wanted.repeat(corners.shape[1]))
         while True:
@@ -181,3 +237,8 @@ class SizeField:
             if not nodes.sum(np.any(agreed < sizes))[0]:
                 return sizes[corners]
             sizes = agreed
+
+
+def _over_gap(one: Watched, departs: np.ndarray) -> np.ndarray:
+    """Return departures as shares of the gap between the wells, where an array has those."""
+    return departs * (one.unit / one.gap) if one.gap else departs

@@ -52,6 +52,12 @@ class Adapted(Discretization):
         boxes[: len(places)] = np.stack([places.min(axis=1), places.max(axis=1)], axis=1)
         return boxes
 
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """The volume of each leaf, up to a common factor."""
+        centre = self.geometry.element.points.mean(axis=0, keepdims=True)
+        return np.bincount(self.leaf_of, self.geometry.scales(centre)[:, 0])
+
     def from_leaves(self, values: np.ndarray) -> np.ndarray:
         """Return the nodal array with these values at `leaves`, where they agree to round-off."""
         local = np.full(len(self.nodes.numbers), -np.inf)
@@ -60,7 +66,7 @@ class Adapted(Discretization):
 
     def around(self, densities: np.ndarray) -> np.ndarray:
         """Return at each node the mean of what the `leaves` have there, with about its integral."""
-        return self._spread(self._volumes * densities) / self._volumes_around
+        return self._spread(self.volumes[:, None] * densities) / self._volumes_around
 
     def masses(self, values: np.ndarray) -> np.ndarray:
         """Return the integral of a nodal array over each connected piece of the mesh."""
@@ -136,13 +142,8 @@ class Adapted(Discretization):
         return weights / weights.sum()
 
     @cached_property
-    def _volumes(self) -> np.ndarray:
-        centre = self.geometry.element.points.mean(axis=0, keepdims=True)
-        return np.bincount(self.leaf_of, self.geometry.scales(centre)[:, 0])[:, None]
-
-    @cached_property
     def _volumes_around(self) -> np.ndarray:
-        return self._spread(self._volumes)
+        return self._spread(self.volumes[:, None])
 
     @cached_property
     def _pieces(self) -> np.ndarray:

@@ -277,13 +277,23 @@ double conform(Growth *g, long count, const Name *heard) {
 /* Raises `worst` to how far the values are from those that `linear` makes of the vertices' values. */
 double depart(long count, long width, const int *nodes, const double *linear, const double *values,
               double scale, double *worst) {
-    for (long c = 0; c < count; c++, nodes += width)
+    for (long c = 0; c < count; c++, nodes += width) {
+        double low = values[nodes[0]], high = low;
+        for (int k = 1; k < CORNERS; k++) {
+            double value = values[nodes[k]];
+            low = value < low ? value : low;
+            high = value > high ? value : high;
+        }
+        /* A front through the middle of a cell leaves its nodes on a line. Its rise shows it. */
+        double rise = scale * (high - low), most = 0.5 * (rise * rise) * (rise * rise);
         for (long i = CORNERS; i < width; i++) {
             double miss = values[nodes[i]];
             for (int k = 0; k < CORNERS; k++) miss -= linear[(i - CORNERS) * CORNERS + k] * values[nodes[k]];
             miss = scale * fabs(miss);
-            worst[c] = miss > worst[c] ? miss : worst[c];
+            most = miss > most ? miss : most;
         }
+        worst[c] = most > worst[c] ? most : worst[c];
+    }
     return 0;
 }
 

@@ -32,6 +32,12 @@ def first_space(mesher: Mesher, model: Any, start: Start) -> Adapted:
     return mesher.checked(space)
 
 
+def steps_at(start: Start) -> int:
+    """Return the steps by which to judge an initial state. Noise is rough in cells of any size."""
+    noises = start.noise.values() if isinstance(start.noise, Mapping) else [start.noise]
+    return -1 if any(noises) else 0
+
+
 def on_any_forest(roots: Roots, start: Start) -> Start:
     """Return a start in which the functions on the user's mesh can be evaluated on finer ones."""
 
@@ -69,11 +75,16 @@ def _improved(
     kind, present = kind_of(model), space.forest
     problem, phi = kind.starting(space, model, start)
     equation = kind.equation(problem)
-    size_field, state = mesher.size_field(equation), equation.fields(phi, 0 * phi, start.time)
+    size_field, state = (
+        mesher.size_field(equation, {}, True),
+        equation.fields(phi, 0 * phi, start.time),
+    )
     if not trial and not (forest := survey(mesher, size_field, start)).same(present):
         return forest
-    sizes = size_field.sizes(state, state)
-    sizes = np.minimum(sizes, size_field.kept) if trial > _FREE_TRIALS else sizes
-    forest = mesher.grown(present, sizes, size_field.finest)
-    fits = forest.total > SHRUNK * present.total and not size_field.outgrown(state, state)
+    steps = steps_at(start)
+    sizes = size_field.sizes(state, state, steps)
+    forest = mesher.grown(
+        present, *(sizes.keeping(present.sizes) if trial > _FREE_TRIALS else sizes)
+    )
+    fits = forest.total > SHRUNK * present.total and not size_field.outgrown(state, state, steps)
     return None if fits or forest.same(present) else forest

@@ -1,4 +1,4 @@
-"""An integrator whose mesh follows the interfaces.
+"""An integrator whose mesh follows the solution.
 
 Each step's result is judged. If some cell is too large for it, the step is thrown away, both time
 levels are carried to a mesh that suits it, and the step is taken again there. So nothing ever
@@ -15,17 +15,20 @@ from petsc4py import PETSc
 
 from fem_gpav.analysis.conditions import check_adapts
 from fem_gpav.analysis.sizing import SHRUNK, SizeField
+from fem_gpav.analysis.watched import grouped
+from fem_gpav.equation import Fields
 from fem_gpav.equation.initial import Start
 from fem_gpav.model import Model
 from fem_gpav.runtime.errors import InputError, SimulationError
 from fem_gpav.schemes.state import Level
-from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest
+from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest, steps_at
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
 from fem_gpav.simulation.integrator import Integrator, Report, Saved
 from fem_gpav.simulation.numerics import Settings
 from fem_gpav.space.adapted import Adapted
 
 _REVIEW = 25  # steps between two looks for cells to spare
+_LASTING = 200  # steps between two looks for features that the mesh has failed to resolve
 
 
 class AdaptiveMeshIntegrator(Integrator):
@@ -36,6 +39,8 @@ class AdaptiveMeshIntegrator(Integrator):
     """
 
     discretization: Adapted
+    _size_field: SizeField
+    _peaks: dict[str, float]  # the largest range that each array has had
 
     def __init__(
         self,
@@ -47,20 +52,21 @@ class AdaptiveMeshIntegrator(Integrator):
     ) -> None:
         check_adapts(model)
         start = on_any_forest(mesher.roots, start)
+        self.mesher = mesher
         try:
-            space = space or first_space(mesher, model, start)
+            self._begin(space or first_space(mesher, model, start), model, start, settings)
+            # A flow, and whatever else follows from the fields, is known only now.
+            while space is None and (finer := self._finer_start(steps_at(start))):
+                self._begin(finer, model, start, settings)
         except TooLarge as error:
             raise InputError(f"the mesh for the initial state {error}.") from None
-        super().__init__(space, model, start, settings)
-        self.mesher = mesher
-        self._size_field = mesher.size_field(self.numerics.equation)
         self._note_grid()
 
     @property
     def size_field(self) -> SizeField:
         """The judge of the present cells."""
         if self._size_field.equation is not self.numerics.equation:
-            self._size_field = self.mesher.size_field(self.numerics.equation)
+            self._size_field = self.mesher.size_field(self.numerics.equation, self._peaks)
         return self._size_field
 
     @property
@@ -82,9 +88,11 @@ class AdaptiveMeshIntegrator(Integrator):
             saved, stepping = self.export(), -perf_counter()
             super().advance(end, limit, dt)
             stepping += perf_counter()
-            outgrown = self.size_field.outgrown(self._now.fields, self._before.fields)
+            outgrown = self.size_field.outgrown(*self._judged)
             if not (outgrown and self._grow(saved, attempt > 1)):
                 break
+        if self.steps % _LASTING == 0 or self.reached(end):
+            self._note_unresolved()
         self.spent = {"adapting": perf_counter() - began - stepping}
 
     def report(self, time: float | None = None) -> Report:
@@ -97,8 +105,13 @@ class AdaptiveMeshIntegrator(Integrator):
         described["mesh"]["adapt"] = vars(self.mesher.adapt) | {"spacing": self.mesher.spacing}
         return described
 
+    def export(self) -> Saved:
+        arrays, scalars = super().export()
+        return arrays, scalars | {"ranges": dict(self._peaks)}
+
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
+        self._peaks = dict(saved[1].get("ranges", {}))
         stored, auxiliary = saved[1]["auxiliary"], self.numerics.auxiliary
         kept = stored["follows"] == auxiliary["follows"] and saved[1]["error_floor"] is not None
         if kept and self.settings.scheme.c0 is None:
@@ -106,13 +119,38 @@ class AdaptiveMeshIntegrator(Integrator):
             self.numerics.stepper.c0, levels = stored["c0"], saved[1]["levels"]
             self._relevel(lambda name, level: level._replace(R=levels[name]["R"]))
 
+    @property
+    def _judged(self) -> tuple[Fields, Fields, int]:
+        return self._now.fields, self._before.fields, self.steps
+
+    def _begin(self, space: Adapted, model: Model, start: Start, settings: Settings) -> None:
+        super().__init__(space, model, start, settings)
+        self._peaks = {}
+        self._size_field = self.mesher.size_field(self.numerics.equation, self._peaks)
+
+    def _finer_start(self, steps: int) -> Adapted | None:
+        """Return a space with smaller cells, if the first level needs them."""
+        forest, size_field, state = self.discretization.forest, self.size_field, self._now.fields
+        if (
+            grouped(state.arrays, size_field.equation.scales).keys()
+            <= size_field.equation.scales.keys()
+        ):
+            return None
+        if not size_field.outgrown(state, state, steps):
+            return None
+        sizes = size_field.sizes(state, state, steps).keeping(forest.sizes)
+        grown = self.mesher.grown(forest, *sizes)
+        return None if grown.same(forest) else self.mesher.space(grown, size_field.finest)
+
     def _shrink(self) -> None:
-        """Move to a smaller mesh, if one of far fewer cells would do."""
+        """Move to a smaller mesh, if far fewer cells would do, or none as small as now."""
         forest, size_field = self.discretization.forest, self.size_field
-        sizes = size_field.sizes(self._now.fields, self._before.fields)
+        sizes = size_field.sizes(*self._judged)
         try:
-            smaller = self.mesher.grown(forest, sizes, size_field.finest)
-            if smaller.total >= SHRUNK * forest.total:
+            smaller = self.mesher.grown(forest, *sizes)
+            span = self.discretization.nodes.span
+            tiny = span(forest.sizes)[0] < min(span(smaller.sizes)[0], size_field.finest) / 1.9
+            if smaller.total >= SHRUNK * forest.total and not tiny:  # tiny cells shorten the step
                 return
             space = self.mesher.space(smaller, size_field.finest)
         except InputError:  # there is no room for it, and the present one will do
@@ -126,11 +164,11 @@ class AdaptiveMeshIntegrator(Integrator):
             keeping: Whether no cell may become larger, so that the attempts at a step must end.
         """
         forest, size_field = self.discretization.forest, self.size_field
-        sizes = size_field.sizes(self._now.fields, self._before.fields)
+        sizes = size_field.sizes(*self._judged)
         saved[1]["counts"] = self.counts
         try:
-            sizes = np.minimum(sizes, size_field.kept) if keeping else sizes
-            if (grown := self.mesher.grown(forest, sizes, size_field.finest)).same(forest):
+            sizes = sizes.keeping(forest.sizes) if keeping else sizes
+            if (grown := self.mesher.grown(forest, *sizes)).same(forest):
                 return False
             space = self.mesher.space(grown, size_field.finest)
         except InputError as error:
@@ -181,6 +219,16 @@ class AdaptiveMeshIntegrator(Integrator):
     def _note_grid(self) -> None:
         if note := self.mesher.grid_note(self.size_field):
             self._advisor.once("grid", f"at t = {self.time:g} {note}")
+
+    def _note_unresolved(self) -> None:
+        if names := self.size_field.unresolved(self._now.fields, self._before.fields):
+            self._advisor.once(
+                "thin",
+                f"the adaptive mesh does not resolve {' and '.join(names)} at t = {self.time:g}: "
+                "a layer or a front is too thin for the number of cells that it may have, and the "
+                "result may be wrong there. Give adapt a smaller spacing, which allows more cells, "
+                "or start from a mesh that is fine there.",
+            )
 
     def _relevel(self, changed: Callable[[str, Level], Level]) -> None:
         """Replace the two levels by what a function gives for their names and for them."""

@@ -41,9 +41,11 @@ class Mesher:
         self.most = adapt.max_nodes or math.inf
         self.nodes_per_cell = self.degree**dimension / math.factorial(dimension)  # or a few more
 
-    def size_field(self, equation: Equation) -> SizeField:
+    def size_field(
+        self, equation: Equation, peaks: dict[str, float], starting: bool = False
+    ) -> SizeField:
         """Return the judge of the cells under an equation, and tell them its finest size."""
-        size_field = SizeField(equation, self.spacing)
+        size_field = SizeField(equation, self.spacing, peaks, starting)
         size_field.space.finest = size_field.finest
         return size_field
 
@@ -87,6 +89,8 @@ class Mesher:
         box = flat and math.isclose(roots.measure, roots.extent.prod())
         if not box or space.nodes.total < max(_GRID_PACE * np.prod(_GRID_DEGREE * cells), _FEW):
             return None
+        if space.nodes.span(space.forest.sizes)[0] < size_field.finest / 4:
+            return None  # that grid would miss a feature which is thinner than an interface
         return (
             f"the adaptive mesh has {space.nodes.total:,} nodes, and is fine in so much of the box "
             "that a uniform grid is faster for as long as that lasts. For one, leave out adapt and "

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.analysis.sizing import GRADE, SizeField
+from fem_gpav.analysis.thin_features import DEPTH
 from fem_gpav.equation.initial import Nodal, Start
 from fem_gpav.expression import Expression, parse
 from fem_gpav.expression.bounds import bounds
@@ -24,6 +25,9 @@ _BAND = 1.5  # thicknesses on either side of a drop's surface
 _HIDDEN = 0.1  # of a formula's range, that may lie between the corners of a cell
 _FAINT = 1e-3  # of the gap between the wells, which is the least that its range counts as
 _DOUBTS = 5e5  # cells, at which slack bounds on a formula are given up
+_FURTHER_DOUBTS = (
+    2e3  # and those that may be added, in a search for peaks thinner than an interface
+)
 
 
 def glance(mesher: Mesher, model: Model, start: Start) -> Forest:
@@ -39,13 +43,19 @@ def glance(mesher: Mesher, model: Model, start: Start) -> Forest:
 def survey(mesher: Mesher, size_field: SizeField, start: Start) -> Forest:
     """Return the size field's forest, refined until its nodes see every feature. Collective."""
     forest, finest, equation = size_field.space.forest, size_field.finest, size_field.equation
-    gap = min(phases.gap for phases in equation.scales.values())
-    for given in _given(equation.model, start):
+    names = start.phi if isinstance(start.phi, Mapping) else equation.scales
+    for name, given in zip(names, _given(equation.model, start), strict=False):
         if isinstance(given, Drops):
             band = _BAND * size_field.thickness
             forest = _near(mesher, forest, given.centers, given.radius, band, finest)
         elif isinstance(given, Expression):
-            forest = _doubted(mesher, forest, given, _FAINT * gap, 2 * finest)
+            phases = equation.scales[name]
+            if phases.separate:  # no drop is narrower than its interfaces
+                forest = _doubted(mesher, forest, given, _FAINT * phases.gap, 2 * finest, _DOUBTS)
+            else:
+                forest = _doubted(mesher, forest, given, 0.0, 2 * finest, _DOUBTS)
+                most = forest.total + _FURTHER_DOUBTS
+                forest = _doubted(mesher, forest, given, 0.0, finest / DEPTH, most)
         elif isinstance(given, Nodal) and given.landmarks:
             points = given.landmarks(2 * finest)[:, : len(mesher.roots.extent)]
             if len(points):
@@ -112,7 +122,7 @@ def _near(
 
 
 def _doubted(
-    mesher: Mesher, forest: Forest, formula: Expression, least: float, size: float
+    mesher: Mesher, forest: Forest, formula: Expression, least: float, size: float, most: float
 ) -> Forest:
     """Refine a forest wherever a formula's bounds go well beyond its values at the corners."""
     roots = mesher.roots
@@ -125,7 +135,8 @@ def _doubted(
             low, high = bounds(formula, **{n: (x.min(0), x.max(0)) for n, x in axes.items()})
         ends = np.array(roots.comm.allgather((values.min(), values.max())))
         hidden = np.maximum(high - values.max(axis=0), values.min(axis=0) - low)
-        doubted = (hidden > _HIDDEN * max(np.ptp(ends), least)) & (forest.total < _DOUBTS)
+        unit = max(np.ptp(ends), least, 1e-6 * np.abs(ends).max())
+        doubted = (hidden > _HIDDEN * unit) & (forest.total < most)
         return np.where(doubted, 0.0, forest.sizes)
 
     return _refined(mesher, forest, wanted, size)
