@@ -16,6 +16,8 @@ from fem_gpav.runtime.errors import InputError, SimulationWarning, suggestion
 _FOOT = 0.2  # the share of a drop's height that is left out of the fit, since the wall bends it
 _OUT_OF_ROUND = 0.015  # the largest r.m.s. misfit of the sphere, over the drop's width
 _UNEVEN = 10.0  # the largest standard deviation of the angle along the contact line, in degrees
+_AROUND = 0.6  # a stepped wall is fitted this far from the contact line, in the drop's heights
+_STAIRS = 0.4  # the largest r.m.s. misfit of that, in pixels. Steps alone give up to 0.29.
 
 
 class Components:
@@ -83,10 +85,14 @@ def contact_angle(snapshot: Snapshot, boundary: str | int, near: np.ndarray | No
         heights = np.abs(((surface - centres[nearest]) * normals[nearest]).sum(axis=1))
         if ((distances <= 1.01 * sizes[nearest]) & (heights < 0.25 * sizes[nearest])).any():
             score = len(surface) if near is None else -np.linalg.norm(surface - near, axis=1).min()
-            drops.append((score, surface, heights))
+            drops.append((score, surface, heights, distances))
     if not drops:
         raise InputError(f"No interface meets {boundary!r} at t = {snapshot.time:g}.")
-    _, surface, heights = max(drops, key=lambda drop: drop[0])
+    _, surface, heights, distances = max(drops, key=lambda drop: drop[0])
+    foot = KDTree(surface[distances <= 1.01 * sizes[tree.query(surface)[1]]])
+    around = foot.query(centres)[0] < np.maximum(_AROUND * distances.max(), 2 * sizes)
+    if step := _step_height(centres[around], normals[around]):
+        heights = distances
 
     def shifts(points: np.ndarray) -> np.ndarray:
         """Return what takes points across periodic sides, to be beside the top of the drop."""
@@ -99,6 +105,16 @@ def contact_angle(snapshot: Snapshot, boundary: str | int, near: np.ndarray | No
     at_foot = tree.query(centres)[0] < 2 * sizes + _FOOT * heights.max()
     cut = inside.any(axis=1) & ~inside.all(axis=1) & at_foot
     cosines = (ball.slope(facets[cut, 0]) * normals[cut]).sum(axis=1)
+    if step:  # the angle is that on the smooth wall that the steps stand for
+        points = facets[around].mean(axis=1)
+        wall = _Ball(points)
+        if wall.roughness * wall.extent > _STAIRS * step:
+            raise InputError(
+                f"Where the interface meets {boundary!r} at t = {snapshot.time:g}, the wall is a "
+                "staircase that follows no one plane or sphere, so it has no angle to measure."
+            )
+        inwards = np.sign(np.vdot(wall.slope(points), normals[around]))
+        cosines = np.array([inwards * ball.cosine(wall)])
     angles = np.degrees(np.arccos(cosines.clip(-1, 1)))
     if ball.roughness > _OUT_OF_ROUND or not cut.any() or angles.std() > _UNEVEN:
         raise InputError(
@@ -116,15 +132,18 @@ class _Ball:
     """The sphere or circle, a |x|² + b·x + c = 0, that fits points best. It may be flat.
 
     Attributes:
+        bend: The curvature, which is positive if the level is negative inside.
+        extent: The width of the points.
         roughness: The points' distance from it, over their extent.
     """
 
     def __init__(self, points: np.ndarray) -> None:
-        self._middle, self._extent = points.mean(axis=0), np.ptp(points, axis=0).max()
+        self._middle, self.extent = points.mean(axis=0), np.ptp(points, axis=0).max()
         terms = self._terms(points)
         self._factors = np.linalg.eigh(terms.T @ terms)[1][:, 0]
         a, *b, c = self._factors
         self._factors /= np.sqrt(np.dot(b, b) - 4 * a * c)  # for a slope of 1 on the sphere
+        self.bend = 2 * self._factors[0] / self.extent
         self.roughness = self.level(points).std()
 
     def level(self, points: np.ndarray) -> np.ndarray:
@@ -133,12 +152,33 @@ class _Ball:
 
     def slope(self, points: np.ndarray) -> np.ndarray:
         """Return its gradient, which on the sphere is the unit normal."""
-        return 2 * self._factors[0] * (points - self._middle) / self._extent + self._factors[1:-1]
+        return 2 * self._factors[0] * (points - self._middle) / self.extent + self._factors[1:-1]
+
+    def cosine(self, other: "_Ball") -> float:
+        """Return the cosine of the angle between the two gradients, where two spheres meet."""
+        point = self._middle  # any will do, since the last two terms make up for its distance
+        bends = self.bend * other.extent * other.level(point)
+        bends += other.bend * self.extent * self.level(point)
+        return float(self.slope(point) @ other.slope(point) - bends)
 
     def _terms(self, points: np.ndarray) -> np.ndarray:
-        x = (points - self._middle) / self._extent
+        x = (points - self._middle) / self.extent
         squares = (x**2).sum(axis=-1, keepdims=True)
         return np.concatenate([squares, x, np.ones_like(squares)], axis=-1)
+
+
+def _step_height(centres: np.ndarray, normals: np.ndarray) -> float:
+    """Return the size of the pixels if some facets form a staircase, and otherwise 0.
+
+    They do if all face along the axes, in several directions, and some that face the same way lie
+    at different levels. The walls of a corner do not.
+    """
+    ways = np.unique(np.rint(normals), axis=0)
+    if np.abs(normals).max(axis=1).min() < 1 - 1e-9 or np.linalg.matrix_rank(ways) < 2:
+        return 0.0
+    rises = np.concatenate([np.diff(np.sort(centres[normals @ w > 0.5] @ w)) for w in ways])
+    rises = rises[rises > 1e-6 * np.ptp(centres, axis=0).max()]
+    return float(rises.min()) if len(rises) else 0.0
 
 
 def _wall(

@@ -147,3 +147,32 @@ def test_a_field_that_is_almost_uniform_has_no_length_and_no_contrast(tmp_path, 
         assert np.ptp(source.plot(Figure().add_subplot()).images[0].get_clim()) > 100 * 4e-6
     sheet = np.asarray(Image.open(tmp_path / "snapshots.png"), int)
     assert np.ptp(sheet[100:400, 100:500], axis=(0, 1)).max() < 5
+
+
+def on_pixels(solid, drop):
+    """Return a drop in the pores of a picture of 64 × 64 pixels, where a formula is false."""
+    x, y = np.meshgrid(np.arange(64) + 0.5, 63.5 - np.arange(64))
+    model = fg.Model(mobility=1, surface_tension=1, thickness=1)
+    return fg.Simulation(fg.read_scan(~solid(x, y), 64), model, f"tanh(({drop})/1.414)")
+
+
+@pytest.mark.parametrize("apart", [15.0, 21.0, 26.0])
+def test_the_angle_on_a_round_grain_of_pixels(apart):
+    drop = f"13 - hypot(x - {31.3 + 0.28 * apart}, y - {20.6 + 0.96 * apart})"
+    simulation = on_pixels(lambda x, y: np.hypot(x - 31.3, y - 20.6) < 17, drop)
+    expected = np.degrees(np.arccos((17**2 + 13**2 - apart**2) / (2 * 17 * 13)))
+    assert simulation.contact_angle("walls") == pytest.approx(expected, abs=2.5)
+
+
+@pytest.mark.parametrize("slope", [0, 0.1, 0.5, 1])
+def test_the_angle_on_a_slope_of_pixels(slope):
+    drop = f"18 - hypot(x - 32, y - {30 - 9 * np.hypot(1, slope)})"
+    simulation = on_pixels(lambda x, y: y < 29.99 + slope * (x - 32) + 0.5 * (slope == 1), drop)
+    expected = np.degrees(np.arccos(0.5))
+    assert simulation.contact_angle("walls") == pytest.approx(expected, abs=2.5)
+
+
+def test_no_angle_is_made_up_on_a_rough_wall_of_pixels():
+    simulation = on_pixels(lambda x, y: y < 20 + 2 * np.sin(x / 2), "16 - hypot(x - 32, y - 20)")
+    with pytest.raises(fg.InputError, match="staircase"):
+        simulation.contact_angle("walls")
