@@ -1,6 +1,7 @@
 """An adaptive run's folder, its restarts, its limits, and what a user's program sees of it."""
 
 import json
+import warnings
 from unittest.mock import Mock
 
 import numpy as np
@@ -220,3 +221,16 @@ def test_what_cannot_adapt_is_refused(adapt, others, message):
         others = {"source": fg.Simulation(domain, fg.Model(**MODEL), -1.0).phi}
     with pytest.raises(fg.InputError, match=message):
         fg.Simulation(domain, fg.Model(**MODEL | others), fg.Drops([[0.5]], 0.2), adapt=adapt)
+
+
+def test_a_resume_with_another_spacing_warns_only_if_the_start_is_another(tmp_path):
+    def resumed(end, spacing, radius=0.2):
+        drop, adapt = fg.Drops([[0.47]], radius), {"spacing": spacing}
+        simulation = fg.Simulation(fg.interval(1, 3), fg.Model(**MODEL), drop, adapt=adapt)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", fg.SimulationWarning)
+            simulation.run(end, quiet(tmp_path, resume=True), progress=False)
+        return [str(one.message) for one in caught]
+
+    assert resumed(0.001, 0.6) == resumed(0.002, 0.25) == resumed(0.003, 0.25) == []
+    assert "another initial state" in resumed(0.004, 0.4, 0.2001)[0]

@@ -5,6 +5,7 @@ levels are carried to a mesh that suits it, and the step is taken again there. S
 happens where the mesh is too coarse to show it.
 """
 
+import warnings
 from collections.abc import Callable
 from itertools import count
 from time import perf_counter
@@ -18,8 +19,9 @@ from fem_gpav.analysis.sizing import SHRUNK, SizeField
 from fem_gpav.analysis.watched import grouped
 from fem_gpav.equation import Fields
 from fem_gpav.equation.initial import Start
+from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.model import Model
-from fem_gpav.runtime.errors import InputError, SimulationError
+from fem_gpav.runtime.errors import InputError, SimulationError, SimulationWarning
 from fem_gpav.schemes.state import Level
 from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest, steps_at
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
@@ -53,6 +55,8 @@ class AdaptiveMeshIntegrator(Integrator):
         check_adapts(model)
         start = on_any_forest(mesher.roots, start)
         self.mesher = mesher
+        self._start: Start | None = start  # until the first step, for `begun_with`
+        self._first_adapt: dict[str, Any] | None = dict(vars(mesher.adapt))
         try:
             self._begin(space or first_space(mesher, model, start), model, start, settings)
             # A flow, and whatever else follows from the fields, is known only now.
@@ -82,6 +86,7 @@ class AdaptiveMeshIntegrator(Integrator):
 
     def advance(self, end: float, limit: float, dt: float | None = None) -> None:
         began, stepping = perf_counter(), 0.0
+        self._start = None
         if self.steps and self.steps % _REVIEW == 0:
             self._shrink()
         for attempt in count():
@@ -107,17 +112,27 @@ class AdaptiveMeshIntegrator(Integrator):
 
     def export(self) -> Saved:
         arrays, scalars = super().export()
-        return arrays, scalars | {"ranges": dict(self._peaks)}
+        return arrays, scalars | {"ranges": dict(self._peaks), "first_adapt": self._first_adapt}
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
         self._peaks = dict(saved[1].get("ranges", {}))
+        self._first_adapt = saved[1].get("first_adapt")
         stored, auxiliary = saved[1]["auxiliary"], self.numerics.auxiliary
         kept = stored["follows"] == auxiliary["follows"] and saved[1]["error_floor"] is not None
         if kept and self.settings.scheme.c0 is None:
             # The default differs a little from mesh to mesh. Only new scales are to change it.
             self.numerics.stepper.c0, levels = stored["c0"], saved[1]["levels"]
             self._relevel(lambda name, level: level._replace(R=levels[name]["R"]))
+
+    def begun_with(self, adapt: AdaptiveMesh) -> Integrator | None:
+        """Return this integrator's own start under other settings, unless it has taken a step."""
+        if self._start is None:
+            return None
+        mesher = Mesher(self.mesher.roots, adapt, self.discretization.elements)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SimulationWarning)
+            return AdaptiveMeshIntegrator(mesher, self.model, self._start, self.settings)
 
     @property
     def _judged(self) -> tuple[Fields, Fields, int]:

@@ -13,8 +13,9 @@ from fem_gpav.equation.initial import Start
 from fem_gpav.mesh import Domain, storage
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
-from fem_gpav.mesh.adaptation.settings import as_adaptive
+from fem_gpav.mesh.adaptation.settings import AdaptiveMesh, as_adaptive
 from fem_gpav.mesh.parallel.directory import slice_of
+from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import on_root, together
 from fem_gpav.simulation.adaptation.integrator import AdaptiveMeshIntegrator
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
@@ -73,6 +74,22 @@ def add_trees(integrator: Integrator, content: dict[str, Any], part: dict[str, n
         "finest": integrator.size_field.finest,
         "bases": roots.domain.mesh.comm.size,
     }
+
+
+def start_on_first_mesh(integrator: Integrator, saved: Checkpoint) -> Integrator | None:
+    """Return the start that a restored integrator was given, if it is now meshed in another way.
+
+    Its nodal values are then comparable with those that the stored run began with. Collective.
+    """
+    if not isinstance(integrator, AdaptiveMeshIntegrator):
+        return None
+    first = saved.content["integrator"].get("first_adapt") or saved.content["forest"]["adapt"]
+    if first == vars(integrator.mesher.adapt):
+        return None
+    try:
+        return integrator.begun_with(AdaptiveMesh(**first))
+    except InputError:  # it needs more nodes than the run's own start did, so it is another
+        return None
 
 
 def stored_base(saved: Checkpoint, comm: MPI.Comm) -> Domain:

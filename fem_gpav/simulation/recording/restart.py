@@ -100,6 +100,10 @@ def beginning(log: RunLog) -> list[float]:
 
 def compare_beginnings(given: list[float], log: RunLog, saved: Checkpoint) -> None:
     """Warn if a resumed run did not begin as the user has now asked."""
+    if again := adaptive_restart.start_on_first_mesh(log.integrator, saved):
+        fresh = RunLog(again, History(), again.time)
+        fresh.add(again.report().row)
+        given = beginning(fresh)
     time, *misses = (now - then for now, then in zip(given, beginning(log), strict=False))
     if time or max(map(abs, misses)) > 1e-9 * log.integrator.phases.gap:
         warn(
