@@ -17,6 +17,12 @@ from fem_gpav.space.given.adaptive_quadrature import FineRule
 # benchmarks/resolution.py measures them.
 _NODAL = {1: 1.15, 2: 0.72, 3: 0.78, 4: 0.85, 6: 0.92, 8: 1.05}
 _GAUSS = {1: 1.3, 2: 0.95, 3: 0.97, 4: 1.05}
+# In a pattern of many small domains, curvature drives the interfaces across a coarser mesh. Up to
+# this spacing the energy of PFHub's benchmark 1b is within about 1 %.
+_CROWDED_LIMIT = 1.2
+_SMALL_DOMAIN = 18  # thicknesses across, at most
+_FIRST_DOMAIN = 8  # thicknesses across, as they emerge from an unstable mixture
+_MANY = 5  # domains along each axis
 _ADVISED = 0.8  # of that limit
 _SAMPLE = 2000  # the most cells whose spacing is measured
 
@@ -79,23 +85,51 @@ def judged_spacing(space: Discretization, phases: Phases, phi: np.ndarray) -> Re
     spacing = spacings[np.searchsorted(shares, 0.75 * shares[-1])]
     if isinstance(space, Adapted):  # whose cells are larger only where no interface can be
         spacing = min(spacing, space.closest)
-    observed = _observed(space, phases, local, cells) if formed else math.inf
-    return Resolution(
-        spacing, phases.thickness, observed, spacing_limit(space, space.geometry.degree)
-    )
+    measurable = formed and between_wells(phases, high - low)
+    observed = _observed(space, phases, local, cells) if measurable else math.inf
+    limit = spacing_limit(space, space.geometry.degree)
+    if _crowded(space, phases, phi if formed else None):
+        limit = max(limit, _CROWDED_LIMIT)
+    return Resolution(spacing, phases.thickness, observed, limit)
+
+
+def between_wells(phases: Phases, extent: float) -> bool:
+    """Return whether a field with this range goes from one phase to another, and not far beyond.
+
+    A surfactant differs a little between the phases, and far more within their interface.
+    """
+    return phases.separate and extent < 2 * phases.gap
 
 
 def remedy(space: Discretization, found: Resolution) -> str:
     """Return a sentence that names a mesh, and a degree, that would do."""
-    factor = found.spacing / (_ADVISED * found.limit * found.thickness)
+    limit = spacing_limit(space, space.geometry.degree)  # which also holds once the domains grow
+    factor = found.spacing / (_ADVISED * limit * found.thickness)
     if isinstance(space, Adapted):
         return f"Give adapt a spacing {factor:.2g} times smaller than it has."
     degree, refine = space.geometry.degree, math.ceil(math.log2(factor))
     text = f"Use cells {factor:.2g} times smaller there (refine = {refine} more would do)"
     for higher in range(degree + 1, MAX_DEGREE + 1):
-        if factor * found.limit * degree / higher <= spacing_limit(space, higher):
+        if factor * limit * degree / higher <= spacing_limit(space, higher):
             return f"{text}, or degree {higher}."
     return f"{text}."
+
+
+def _crowded(space: Discretization, phases: Phases, phi: np.ndarray | None) -> bool:
+    """Return whether a state, or else an unstable mixture, has many small domains."""
+    dimension, eta = space.geometry.tdim, phases.thickness
+    if dimension == 1 or space.symmetry:
+        return False
+    width = _FIRST_DOMAIN * eta
+    area = space.volume / width
+    if phi is not None:
+        mean = space.survey(phi)[0] / space.volume
+        variance, square = space.nodes.sum(
+            space.mean_square(phi, np.full_like(phi, mean)), phi @ (space.stiffness @ phi)
+        )
+        area = 3 * math.sqrt(2) * eta * square / phases.gap**2
+        width = 4 * variance / phases.gap**2 * space.volume / area  # of a stripe, or a disc
+    return width < _SMALL_DOMAIN * eta and area > _MANY**dimension * width ** (dimension - 1)
 
 
 def _observed(space: Discretization, phases: Phases, local: np.ndarray, cells: np.ndarray) -> float:

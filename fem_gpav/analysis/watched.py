@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fem_gpav.analysis.resolution import between_wells
 from fem_gpav.equation import Equation, Fields
 from fem_gpav.space.nodes import Nodes
 
@@ -65,11 +66,10 @@ def watched(
         peaks: The largest range that each array has had. It is brought up to date.
     """
     nodes, scales = equation.discretization.nodes, equation.scales
-    shares = {
-        name: max(np.ptp(nodes.span(state.arrays[name])), _FADED * np.ptp(own.span)) / own.gap
-        for name, own in scales.items()
-        if own.separate
-    }
+    shares = {}
+    for name, own in scales.items():
+        if own.separate and between_wells(own, extent := np.ptp(nodes.span(state.arrays[name]))):
+            shares[name] = max(extent, _FADED * np.ptp(own.span)) / own.gap
     developed = max(shares.values(), default=0.0)
     for name, share in shares.items():
         gap = scales[name].gap
@@ -79,11 +79,11 @@ def watched(
         if name in shares or (name in scales and name not in equation.model.layout[0]):
             continue  # the second is the component that makes up the rest
         ends = _ends(nodes, rows)
-        extent, size = float(np.ptp(ends, axis=1).max()), np.abs(ends).max()
-        peaks[name] = max(peaks.get(name, 0.0), extent)
+        extent, size = np.ptp(ends, axis=1).max(), np.abs(ends).max()
+        peaks[name] = max(peaks.get(name, 0.0), float(extent))
         flowing = name == "velocity" and name not in scales
         if flowing:
-            least = max(_OF_SPEED * size, still_speed(equation, state))
+            least = max(_OF_SPEED * size, still_speed(equation, state.arrays))
         else:
             before = _ends(nodes, grouped(earlier.arrays, scales).get(name, rows))
             drift = np.abs((ends - before).mean(axis=1)).max()
@@ -94,15 +94,15 @@ def watched(
             yield Watched(name, rows, unit, None, len(rows) > 1 or flowing, skipped)
 
 
-def still_speed(equation: Equation, state: Fields) -> float:
+def still_speed(equation: Equation, arrays: Mapping[str, np.ndarray]) -> float:
     """Return the speed that the errors in a balance of forces may cause. Collective.
 
     A drop at rest, and a liquid under its own weight, keep currents of about this size.
     """
     flow, nodes = equation.model.flow, equation.discretization.nodes
     name, phases = min(equation.scales.items(), key=lambda s: (not s[1].separate, s[1].thickness))
-    pressure = np.ptp(nodes.span(state.arrays["pressure"])) if "pressure" in state.arrays else 0.0
-    share = np.ptp(nodes.span(state.arrays[name])) / phases.gap
+    pressure = np.ptp(nodes.span(arrays["pressure"])) if "pressure" in arrays else 0.0
+    share = np.ptp(nodes.span(arrays[name])) / phases.gap
     pressure += max(_CAPILLARY * share**2, _OF_SIZE) * phases.surface_tension / phases.thickness
     inertial = math.sqrt(pressure / max(flow.density)) if any(flow.density) else math.inf
     return _OF_DRIVEN * min(pressure * phases.thickness / max(flow.viscosity), inertial)
