@@ -338,6 +338,7 @@ class Simulation(Queries):
 
         Returns:
             The largest relative differences, as {"energy": {"space": e, "time": e}, "phi": {...}}.
+            Each field has an entry, and so has the velocity of a flow.
         """
         with self._busy():
             self._take_edit()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
+from fem_gpav.analysis.watched import grouped, still_speed
 from fem_gpav.equation.initial import Nodal
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.runtime.compat.fem import is_function
@@ -29,6 +30,8 @@ from fem_gpav.space.given.sampling import Sampler
 _RESOLVED = 0.6  # a spacing of the nodes, in thicknesses
 _SHORTER = 4  # how many times shorter the finer steps are
 _CLOSER = {1: 2, 2: 2, 3: 1.6}  # how many times closer the nodes of an adaptive mesh, by dimension
+_ROUND_OFF = 1e-9  # of a field's size, which is the least that it is measured by
+_FADED = 0.01  # of the most that it has been measured by, likewise
 
 Rerun = Callable[..., tuple[Any, RunLog]]
 
@@ -120,12 +123,18 @@ def _finer_step(dt: float | Adaptive) -> float | Adaptive:
 
 
 class _Comparison:
-    """Gathers the differences between a run, by its logbook, and a finer simulation."""
+    """Gathers the differences between a run, by its logbook, and a finer simulation.
+
+    A field's difference is relative to how much it varies in space or has changed since the start,
+    whichever is more. So neither its unit nor a constant that is added to it matters.
+    """
 
     def __init__(self, coarse: RunLog, simulation: Any, fine: RunLog) -> None:
         self._coarse, self._simulation, self._fine = coarse, simulation, fine
         self._energies: list[tuple[float, float]] = []
-        self._fields = dict.fromkeys(coarse.integrator.numerics.equation.scales, 0.0)
+        self._first = fine.integrator.discretization, self._results(fine.now().arrays)
+        self._fields = dict.fromkeys(self._first[1], 0.0)
+        self._scales = dict.fromkeys(self._first[1], 0.0)
 
     def add(self) -> None:
         """Bring the finer simulation to the other's time, and compare the two."""
@@ -133,10 +142,18 @@ class _Comparison:
         theirs, space = (log.integrator.discretization for log in (self._coarse, self._fine))
         coarse, fine = self._coarse.now(), self._fine.now()
         self._energies.append((coarse.row["energy"], fine.row["energy"]))
-        for name, worst in self._fields.items():
-            exact, values = fine.arrays[name], _on(space, theirs, coarse.arrays[name])
-            miss, size = space.nodes.sum(*(x @ (space.mass @ x) for x in (values - exact, exact)))
-            self._fields[name] = max(worst, math.sqrt(miss / size) if size else 0.0)
+        found, (first_space, first) = self._results(coarse.arrays), self._first
+        for name, exact in self._results(fine.arrays).items():
+            miss = _distance(space, exact, [_on(space, theirs, row) for row in found[name]])
+            means = [np.full_like(row, space.survey(row)[0] / space.volume) for row in exact]
+            began = [_on(space, first_space, row) for row in first[name]]
+            scale = max(_distance(space, exact, means), _distance(space, exact, began))
+            self._scales[name] = max(self._scales[name], scale)
+            least = _ROUND_OFF * _distance(space, exact, [0 * row for row in exact])
+            if name == "velocity" and name not in fine.arrays:
+                least = still_speed(self._fine.integrator.numerics.equation, fine.arrays)
+            scale = max(scale, least, _FADED * self._scales[name])
+            self._fields[name] = max(self._fields[name], miss / scale if scale else 0.0)
 
     def final(self) -> dict[str, float]:
         """Compare them once more, and return the largest relative differences."""
@@ -146,9 +163,21 @@ class _Comparison:
         energy = np.abs(coarse - fine) / np.maximum(np.abs(fine), floor)
         return {"energy": float(energy.max()), **self._fields}
 
+    def _results(self, arrays: Mapping[str, np.ndarray]) -> dict[str, list[np.ndarray]]:
+        return grouped(arrays, self._fine.integrator.numerics.equation.scales)
+
+
+def _distance(space: Discretization, rows: list[np.ndarray], others: list[np.ndarray]) -> float:
+    """Return the root mean square of the difference of two scalars, or of two vectors."""
+    differences = (row - other for row, other in zip(rows, others, strict=True))
+    (square,) = space.nodes.sum(sum(x @ (space.mass @ x) for x in differences))
+    return math.sqrt(square / space.volume)
+
 
 def _on(space: Discretization, theirs: Discretization, values: np.ndarray) -> np.ndarray:
     """Return a nodal array of another space, on the same mesh or the same roots, in `space`."""
+    if theirs is space:
+        return values
     if isinstance(space, Adapted) and isinstance(theirs, Adapted):
         return space.taken_from(theirs, {"": values}, ())[""]
     return Sampler(space, "a field", theirs.function(values, "field"))()[0]
