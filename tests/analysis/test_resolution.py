@@ -73,7 +73,7 @@ def test_many_small_domains_may_have_wider_nodes_than_a_few_large_ones():
 
 def test_a_surfactant_that_gathers_in_an_interface_does_not_make_it_thinner():
     """It is 0.05 in one phase and 0.06 in the other, and peaks at 0.2 between them."""
-    space = Discretization(fg.rectangle(1, 24), degree=2)
+    space = Discretization(fg.rectangle(1, 24), degree=2, quadrature="auto")
     phases = find_phases(fg.Model(**MODEL), None, 1.0)
     across = (np.hypot(*(space.nodes.coordinates[:, :2] - 0.5).T) - 0.3) / 0.04
     surfactant = 0.055 + 0.005 * np.tanh(across) + 0.145 / np.cosh(across) ** 2
