@@ -36,7 +36,9 @@ def draw_together(folder: Path, comm: MPI.Comm, history: History, summary: Mappi
     _draw(folder, comm, history.arrays(), summary, frames)
 
 
-def plot_run(folder: Path, animation: bool = True, cells: bool = False) -> list[Path]:
+def plot_run(
+    folder: Path, animation: bool = True, cells: bool = False, cutaway: bool = False
+) -> list[Path]:
     """Draw a run's pictures on this process alone, and return their paths."""
     folder = Path(folder).expanduser()
     if not (folder / layout.HISTORY).is_file():
@@ -45,13 +47,10 @@ def plot_run(folder: Path, animation: bool = True, cells: bool = False) -> list[
         frames = _frames(folder)
         history = read_history(folder / layout.HISTORY).arrays()
         summary = json.loads((folder / layout.SUMMARY).read_bytes())
-        painter = _draw(folder, MPI.COMM_SELF, history, summary, frames, cells)
+        painter = _draw(folder, MPI.COMM_SELF, history, summary, frames, cells, cutaway)
         if animation:
-            chosen = _spread(frames, _ANIMATED)
-            painted = ((time, painter.paint(path)) for time, path in chosen)
-            write_atomically(
-                folder / layout.ANIMATION, sheets.animation(painter, painted, len(chosen))
-            )
+            painted = ((time, painter.paint(path)) for time, path in _spread(frames, _ANIMATED))
+            write_atomically(folder / layout.ANIMATION, sheets.animation(painter, painted))
     except InputError:
         raise
     except OSError as error:
@@ -72,6 +71,7 @@ def _draw(
     summary: Mapping,
     frames: Frames,
     cells: bool = False,
+    cutaway: bool = False,
 ) -> Painter:
     outlined = summary["case"]["mesh"]["degree"] if cells else 0
     names, phases = field_names(history), summary.get("phases", [])
@@ -83,6 +83,8 @@ def _draw(
     shown = frames if painter.key else visible(frames, history, span, scale.field)
     times, paths = zip(*_spread(shown, _SNAPSHOTS), strict=True)
     pictures = [painter.paint(path) for path in paths]
+    if painter.open_up(paths, pictures, cutaway):
+        pictures = [painter.paint(path) for path in paths]
     with together(comm):
         if comm.rank == comm.size - 1:
             _save(folder / layout.HISTORY_PICTURE, history_picture(history))
@@ -121,5 +123,5 @@ def _scale(history: Mapping[str, np.ndarray], summary: Mapping, frames: Frames, 
 
 def _save(path: Path, image: Image.Image) -> None:
     stream = io.BytesIO()
-    image.save(stream, "PNG", compress_level=2)
+    image.save(stream, "PNG", compress_level=1)
     write_atomically(path, stream.getbuffer())

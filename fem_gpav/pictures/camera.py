@@ -13,7 +13,7 @@ _RIGHT = np.array([math.cos(_TURN), 0, -math.sin(_TURN)])
 _OBLIQUE = np.array(
     [_RIGHT, np.cross(_TOWARDS, _RIGHT), -_TOWARDS]
 )  # y is up, as in two dimensions
-_LIGHT = np.array([-0.05, 0.4, -0.915]) @ _OBLIQUE
+_LIGHT = np.array([-0.05, 0.4, -0.915])  # in the view's own axes
 _MOST_STRETCHED = 24  # a strip more slender than this is drawn thicker than it is
 
 
@@ -35,6 +35,8 @@ class Camera:
         axes: The coordinates along which the mesh extends.
         extent: The left, right, bottom and top of the image.
         shape: Its rows and columns.
+        lighting: The direction of the light, and the length of a unit of `project` along each axis.
+        layers: The least and the greatest z.
     """
 
     def __init__(self, reaches: list[np.ndarray], comm: MPI.Comm, pixels: int):
@@ -52,6 +54,8 @@ class Camera:
         self.shape = (int(size[1]), int(size[0]))
         self._origin = np.append(low[shown], low[5])
         self._scale = np.append(size / spans[shown], 1 / spans.max())
+        self.lighting = np.append(_LIGHT, 1 / self._scale)
+        self.layers = low[2], high[2]
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """Return each point's column, row and depth. The depth is 1 at most."""
@@ -61,4 +65,4 @@ class Camera:
         """Return how brightly each triangle is lit."""
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         lengths = np.linalg.norm(normals, axis=1).clip(np.finfo(float).tiny)
-        return (0.5 + 0.5 * np.abs(normals @ _LIGHT) / lengths).clip(max=1)
+        return (0.5 + 0.5 * np.abs(normals @ (_LIGHT @ _OBLIQUE)) / lengths).clip(max=1)

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Mapping
 from itertools import cycle
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from PIL import Image
 
 from fem_gpav.display.palette import LINES
+from fem_gpav.pictures.chart import Axis, Box, Colour, Page, as_colour, legend_size
 from fem_gpav.pictures.several import field_names
-from fem_gpav.pictures.sheets import DPI, rendered
 
-_RED, _BLUE = "#b2182b", "#2166ac"
-_PANEL = (4.6, 3.1)  # inches
+_RED: Colour = (178, 24, 43)
+_BLUE: Colour = (33, 102, 172)
+_WIDTH, _HEIGHT = 460, 310  # of a panel with its margins, in pixels
 _OPTIONAL = {
     "kinetic energy": ("kinetic_energy",),
     "top speed": ("max_speed",),
@@ -62,38 +60,40 @@ def history_picture(history: Mapping[str, np.ndarray]) -> Image.Image:
         panels[probed] = {n.removesuffix("_phi").replace("_", " "): history[n] for n in probes}
 
     rows = math.ceil((len(panels) + 1) / 3)
-    height = rows * _PANEL[1]
-    figure = Figure((3 * _PANEL[0], height), dpi=DPI, facecolor="white")
-    margins = {"left": 0.06, "right": 0.98, "bottom": 0.55 / height, "top": 1 - 0.4 / height}
-    grid = figure.add_gridspec(rows, 3, wspace=0.26, hspace=0.4, **margins)
-    places = [grid[:2, 0], *(grid[divmod(n, 3)] for n in range(3 * rows) if n not in (0, 3))]
+    page = Page(3 * _WIDTH, rows * _HEIGHT)
     logarithmic = _spans_decades(time)
+    shown = time > 0 if logarithmic else slice(None)
+    places = [n for n in range(3 * rows) if n != 3]  # the energy takes two rows
     for place, (title, curves) in zip(places, panels.items(), strict=False):
-        axes = figure.add_subplot(place)
-        shown = time > 0 if logarithmic else slice(None)
-        _plot(axes, time[shown], {name: values[shown] for name, values in curves.items()})
-        axes.set_title(title, y=1)
-        if logarithmic:
-            axes.set_xscale("log")
-            _plain_decades(axes.xaxis)
-        steps = curves.get("dt", time[:0])[1:]
-        if len(steps) and steps.max() > 100 * steps.min() > 0:
-            axes.set_yscale("log")
-            _plain_decades(axes.yaxis)
-    return rendered(figure)
+        row, column = divmod(place, 3)
+        height = _HEIGHT * (1 if place else 2) - 90
+        box = column * _WIDTH + 80, row * _HEIGHT + 40, _WIDTH - 100, height
+        page.text(box[0] + box[2] / 2, box[1] - 10, title, "ms", 17)
+        _plot(page, box, time[shown], {name: v[shown] for name, v in curves.items()}, logarithmic)
+    return page.image
 
 
-def _plot(axes: Any, time: np.ndarray, curves: Mapping[str, np.ndarray]) -> None:
-    colours = {1: [_BLUE], 2: [_RED, _BLUE]}.get(len(curves), LINES)
-    for (name, values), colour in zip(curves.items(), cycle(colours)):
-        lines = axes.plot(time, values, color=colour, marker="." if len(time) < 20 else "")
-        lines[0].set_label(name)
-    if 1 < len(curves) <= 10:
-        axes.legend(frameon=False, fontsize=9)
-    axes.set_xlabel("t", labelpad=1)
-    axes.ticklabel_format(axis="y", scilimits=(-3, 6))
-    axes.grid(alpha=0.3)
-    axes.spines[["top", "right"]].set_visible(False)
+def _plot(
+    page: Page, box: Box, time: np.ndarray, curves: Mapping[str, np.ndarray], logarithmic: bool
+) -> None:
+    steps = curves.get("dt", time[:0])[1:]
+    steep = len(steps) > 0 and steps.max() > 100 * steps.min() > 0
+    x = Axis.around(time, logarithmic)
+    y = Axis.around(np.concatenate([values.ravel() for values in curves.values()]), steep)
+    page.axes(box, x, y, "t")
+    colours = [_RED, _BLUE][-len(curves) :] if len(curves) < 3 else [as_colour(c) for c in LINES]
+    key, drawn = list(zip(curves, cycle(colours))), []
+    for name, colour in key:
+        columns = curves[name].reshape(len(time), -1).T
+        lines = [np.column_stack([x.share(time), y.share(column)]) for column in columns]
+        page.curves(box, lines, colour, dots=len(time) < 20)
+        drawn += lines
+    if 1 < len(curves) <= 10:  # the legend goes where it hides the fewest points
+        size = np.divide(legend_size(list(curves)), box[2:])
+        spots = (0.02 + 0.96 * np.array([(a, b) for b in (1, 0, 0.5) for a in (0, 1)])) * (1 - size)
+        points = np.vstack(drawn)
+        left, low = min(spots, key=lambda at: ((points > at) & (points < at + size)).all(1).sum())
+        page.legend(box[0] + left * box[2], box[1] + (1 - low - size[1]) * box[3], key)
 
 
 def _legend(column: str) -> str:
@@ -103,10 +103,3 @@ def _legend(column: str) -> str:
 def _spans_decades(time: np.ndarray) -> bool:
     """Tell whether most rows would be crowded into the start of a linear axis."""
     return len(time) > 20 and time[0] >= 0 and np.median(time) < 0.2 * time[-1]
-
-
-def _plain_decades(axis: Any) -> None:
-    """Label a logarithmic axis without TeX, whose first use takes longer than the whole picture."""
-    axis.set_major_locator(LogLocator(numticks=7))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(NullLocator())

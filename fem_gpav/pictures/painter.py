@@ -3,22 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
 from mpi4py import MPI
 
 from fem_gpav.analysis import simplices
 from fem_gpav.analysis.elements import Elements
 from fem_gpav.pictures.arrows import with_arrows
 from fem_gpav.pictures.camera import Camera, reach
-from fem_gpav.pictures.raster import Canvas, Fragments, nearest, rasterize
+from fem_gpav.pictures.raster import Canvas, Skin, nearest, rasterize
 from fem_gpav.runtime.parallel import together
 from fem_gpav.storage.vtk import Piece, pieces_of
 
-COLOURS = ListedColormap(colormaps["RdBu_r"](np.linspace(0.06, 0.94, 255)))  # less its darkest ends
+_HUES = "053061 2166ac 4393c3 92c5de d1e5f0 f7f7f7 fddbc7 f4a582 d6604d b2182b 67001f"
+_RAMP = np.array([list(bytes.fromhex(hue + "ff")) for hue in _HUES.split()])  # ColorBrewer's RdBu
+LEVELS = np.linspace(-1, 1, 256)  # the values for which a table lists colours
 _FACES = {
     "tetrahedron": [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]],
     "hexahedron": [[0, 1, 2, 3], [4, 5, 6, 7]]
@@ -26,6 +25,16 @@ _FACES = {
 }
 _BACKDROP = 0.12  # how strongly a solid's far walls take the colour of the phase left out
 _SOLID = 0.85  # and how strongly the other phase takes its own, which shading darkens
+_FAINT = 0.005  # of the scale: a solid is clear up to this value, so that round-off has no shape
+_HIDDEN = 0.9  # a solid is cut open if this share of its picture is opaque outside
+_INSIDE = 128  # the alpha that marks the pixels at which one sees into a solid
+
+
+def colours(signed: np.ndarray) -> np.ndarray:
+    """Return the RGBA of values from -1 to 1, from blue to red, without the darkest ends."""
+    places = 5 + 4.4 * signed.clip(-1, 1)
+    channels = [np.interp(places, np.arange(11), channel) for channel in _RAMP.T]
+    return np.rint(np.stack(channels, axis=-1)).astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -51,16 +60,6 @@ class Scale:
         return (2 * values - self.low - self.high) / (self.high - self.low)
 
 
-@dataclass
-class _Skin:
-    """The pixels of a surface, or of a solid's outside, which are the same in every frame."""
-
-    fragments: Fragments
-    points: np.ndarray
-    brightness: np.ndarray
-    solid: bool
-
-
 class Painter:
     """Draws the frames of one run. Collective: the ranks share the pieces, and rank 0 the result.
 
@@ -70,17 +69,21 @@ class Painter:
     Attributes:
         name: The cell type.
         key: The names and the colours that take the place of a colour bar, if any do.
+        cut: The z in front of which a solid is cut away, if it is.
     """
 
-    key: Sequence[tuple[str, Any]] = ()
+    key: Sequence[tuple[str, np.ndarray]] = ()
+    cut: float | None = None
 
     def __init__(self, first: Path, comm: MPI.Comm, scale: Scale, pixels: int, outlined: int = 0):
         self._comm, self.scale, self._outlined = comm, scale, outlined
-        self._skins: dict[int, _Skin] = {}
+        self._skins: dict[int, Skin] = {}
+        self._grids: dict[int, tuple[np.ndarray, np.ndarray, str]] = {}
         reaches, name = [], None
         with together(comm):
             for path in self._share(first):
-                points, _, name = Piece(path).grid()
+                piece = Piece(path)
+                points, _, name = self._grids[piece.fingerprint] = piece.grid()
                 reaches.append(reach(points))
         self.name = comm.bcast(name)
         self.camera = Camera(reaches, comm, pixels)
@@ -100,14 +103,31 @@ class Painter:
         self._last_skins, self._skins = self._skins, {}  # the mesh may change with every frame
         with together(self._comm):
             for path in self._share(frame):
-                pixel, depth, shades, brightness = self._shades(Piece(path))
-                if self._outlined or not self.camera.flat:
-                    shades[:, :3] = shades[:, :3] * brightness[:, None]
-                canvas.add(pixel.astype(np.int64), None if self.camera.flat else depth, shades)
+                piece = Piece(path)
+                self._draw(canvas, piece, self._skin_of(piece))
         image, speed = canvas.image(self._comm), self.scale.speed
         if speed:
             return with_arrows(image, self._share(frame), self.camera, speed, self._comm)
         return image
+
+    def open_up(self, frames: Sequence[Path], pictures: Sequence[np.ndarray], always: bool) -> bool:
+        """Cut a solid through its pattern if some frames' pictures hide that, and tell if so."""
+        if self.name not in _FACES:
+            return False
+        alphas = [picture[..., 3] for picture in pictures if picture.size]
+        hidden = [always or (a == 255).sum() > _HIDDEN * np.count_nonzero(a) for a in alphas]
+        edges = np.linspace(*self.camera.layers, 32)
+        counts = np.zeros(len(edges) - 1)
+        chosen = [
+            frame for frame, hides in zip(frames, self._comm.bcast(hidden), strict=True) if hides
+        ]
+        with together(self._comm):
+            for piece in (Piece(path) for frame in chosen for path in self._share(frame)):
+                counts += np.histogram(piece["Points"][2::3][self._clear(piece)], edges)[0]
+        counts = self._comm.allreduce(counts) * np.hanning(len(counts) + 2)[1:-1]
+        if counts.any():  # the layer with most of the clear phase, and rather a middle one
+            self.cut, self._skins = edges[counts.argmax() :][:2].mean(), {}
+        return bool(counts.any())
 
     def _share(self, frame: Path) -> list[Path]:
         return pieces_of(frame)[self._comm.rank :: self._comm.size]
@@ -124,77 +144,73 @@ class Painter:
         spans = np.column_stack([within[starts], within[np.roll(starts, -1) - 1]])
         return ends[np.vstack([cells[~short], spans])]
 
-    def _shades(self, piece: Piece) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the piece's visible pixels, with the depth, RGBA and brightness of each."""
-        values = self.scale.signed(piece[self.scale.field])
-        pixel, depth, colour, brightness = self._spots(piece, values, self.scale.side)
-        return pixel, depth, COLOURS((colour + 1) / 2, bytes=True), brightness
+    def _clear(self, piece: Piece) -> np.ndarray:
+        """Tell which points of a solid are clearly in the phase that is left out."""
+        return self.scale.side * self.scale.signed(piece[self.scale.field]) < -_FAINT
 
-    def _skin_of(self, piece: Piece) -> _Skin:
+    def _draw(self, canvas: Canvas, piece: Piece, skin: Skin) -> None:
+        values, side = self.scale.signed(piece[self.scale.field]), self.scale.side
+        if not skin.solid:
+            return canvas.add(skin, values, colours(LEVELS))
+        table = colours(side * np.where(LEVELS > 0, _SOLID * (1 + LEVELS) / 2, -_BACKDROP))
+        self._draw_phase(canvas, skin, side * values - _FAINT, table, table[179])
+
+    def _draw_phase(
+        self, canvas: Canvas, skin: Skin, values: np.ndarray, table: np.ndarray, colour: np.ndarray
+    ) -> None:
+        """Draw the part of a solid where `values` are positive, with its interface in `colour`."""
+        table[LEVELS < 0, 3] = _INSIDE
+        canvas.add(skin, values, table)
+        colour = np.array([*colour[:3], _INSIDE], np.uint8)
+        canvas.add_interface(skin, values, colour, self.camera.lighting)
+
+    def _skin_of(self, piece: Piece) -> Skin:
         if (key := piece.fingerprint) not in self._skins:
-            self._skins[key] = self._last_skins.get(key) or self._skin(*piece.grid())
+            self._skins[key] = self._last_skins.get(key) or self._skin(
+                *(self._grids.pop(key, None) or piece.grid())
+            )
         return self._skins[key]
 
-    def _spots(self, piece: Piece, values: np.ndarray, side: int) -> np.ndarray:
-        """Return four rows for the visible pixels: pixel, depth, signed value and brightness."""
-        skin = self._skin_of(piece)
-        pixel, depth = skin.fragments.pixel, skin.fragments.depth
-        colour = np.einsum("ij,ij->i", values[skin.points], skin.fragments.weights)
-        if not skin.solid:
-            return np.array([pixel, depth, colour, skin.brightness])
-
-        # Where the clear phase meets the outside, only the farthest wall shows, behind all else.
-        opaque = side * colour > 0
-        outside = [
-            pixel,
-            np.where(opaque, depth, 4 - depth),
-            np.where(opaque, _SOLID * (side + colour) / 2, -side * _BACKDROP),
-            np.where(opaque, skin.brightness, 0.75 + skin.brightness / 4),
-        ]
-        spots = np.hstack([outside, self._interface(*piece.grid(), values, side)])
-        return spots[:, nearest(spots[0].astype(np.int64), spots[1])]
-
-    def _skin(self, points: np.ndarray, cells: np.ndarray, name: str) -> _Skin:
-        solid = name in _FACES
-        faces, owners = _outer_faces(cells, name) if solid else (cells, np.arange(len(cells)))
+    def _skin(self, points: np.ndarray, cells: np.ndarray, name: str) -> Skin:
+        solid, kept = name in _FACES, np.arange(len(cells))
+        if self._outlined:
+            each = len(cells) // len(Elements(points, cells, name, self._outlined, None).nodes)
+        if self.cut is not None:  # the cells that reach across the cut are pressed flat onto it
+            kept = np.flatnonzero((points[:, 2] < self.cut)[cells].any(axis=1))
+            points, cells = np.minimum(points, [np.inf, np.inf, self.cut]), cells[kept]
+        faces, owners = _outer_faces(cells, name) if solid else (cells, kept)
         triangles = simplices.split(faces, "quadrilateral" if faces.shape[1] == 4 else "triangle")
-        fragments = rasterize(self.camera.project(points), triangles, self.camera.shape)
-        if not solid:
+        projected = self.camera.project(points)
+        fragments = rasterize(projected, triangles, self.camera.shape)
+        if not solid and not self.camera.flat:
             fragments = fragments[nearest(fragments.pixel, fragments.depth)]
         if self._outlined and not solid:  # a pixel on an edge must belong to one side only
             fragments = fragments[np.unique(fragments.pixel, return_index=True)[1]]
-        corners = triangles[fragments.triangle]
-        flat = self.camera.flat
-        brightness = np.ones(len(corners)) if flat else self.camera.brightness(points[corners])
-        if self._outlined:
-            each = len(cells) // len(Elements(points, cells, name, self._outlined, None).nodes)
-            whole = owners[fragments.triangle // (len(triangles) // len(faces))] // each
-            spots, width = (
-                whole * np.prod(self.camera.shape) + fragments.pixel,
-                self.camera.shape[1],
-            )
-            brightness *= np.where(
-                np.isin(spots + 1, spots) & np.isin(spots + width, spots), 1, 0.6
-            )
-        return _Skin(fragments, corners, brightness, solid)
-
-    def _interface(
-        self, points: np.ndarray, cells: np.ndarray, name: str, values: np.ndarray, side: int
-    ) -> np.ndarray:
-        above = (values > 0)[cells]
-        tetrahedra = simplices.split(cells[above.any(axis=1) & ~above.all(axis=1)], name)
-        corners = simplices.Cut(tetrahedra, values).surface(points)
-        triangles = np.arange(3 * len(corners)).reshape(-1, 3)
-        seen = rasterize(self.camera.project(corners.reshape(-1, 3)), triangles, self.camera.shape)
-        colour = np.full(len(seen.pixel), side * _SOLID * 0.7)
-        brightness = self.camera.brightness(corners)[seen.triangle]
-        return np.array([seen.pixel, seen.depth, colour, brightness])
+        corners = triangles.take(fragments.triangle, axis=0).astype(np.int32, copy=False)
+        if self.camera.flat:
+            brightness = np.ones(len(corners))
+        elif len(triangles) < len(corners):
+            brightness = self.camera.brightness(points[triangles])[fragments.triangle]
+        else:
+            brightness = self.camera.brightness(points[corners])
+        if self._outlined and len(faces):
+            whole = kept[owners[fragments.triangle // (len(triangles) // len(faces))]] // each
+            spots = whole * np.prod(self.camera.shape) + fragments.pixel
+            within = np.isin(spots + 1, spots) & np.isin(spots + self.camera.shape[1], spots)
+            brightness *= np.where(within, 1, 0.6)
+        return Skin(fragments, corners, brightness, (projected, cells, name) if solid else None)
 
 
 def _outer_faces(cells: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the faces that belong to one cell only, and that cell of each."""
-    random = np.random.default_rng(0).integers(2**64, size=cells.max() + 1, dtype=np.uint64)
-    faces = cells[:, _FACES[name]].reshape(-1, len(_FACES[name][0]))
-    names = sum(random[corner] for corner in faces.T)
-    _, first, counts = np.unique(names, return_index=True, return_counts=True)
-    return faces[first[counts == 1]], first[counts == 1] // len(_FACES[name])
+    random = np.random.default_rng(0).integers(2**63, size=cells.max(initial=0) + 1)
+    corners, sides = random[cells.T], np.array(_FACES[name])
+    hashes = np.concatenate([sum(corners[corner] for corner in side) for side in sides])
+    # The two hashes of an inner face cancel in their bucket, which leaves few faces to sort.
+    buckets = np.zeros(2 ** (len(cells) // 2).bit_length(), np.int64)
+    places = hashes & (len(buckets) - 1)
+    np.bitwise_xor.at(buckets, places, hashes)
+    left = np.flatnonzero(buckets.astype(bool)[places])
+    _, first, counts = np.unique(hashes[left], return_index=True, return_counts=True)
+    side, cell = np.divmod(left[first[counts == 1]], len(cells) or 1)
+    return cells[cell[:, None], sides[side]], cell

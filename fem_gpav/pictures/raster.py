@@ -1,10 +1,11 @@
-"""Which triangle covers which pixel. Matplotlib takes seconds for what this does once a run."""
+"""Which triangle covers which pixel. The work for each pixel is done in raster.c."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
+from fem_gpav.analysis import simplices
 from fem_gpav.runtime import native
 
 
@@ -32,7 +33,7 @@ class Fragments:
 
 def rasterize(points: np.ndarray, triangles: np.ndarray, shape: tuple[int, int]) -> Fragments:
     """Return the fragments of triangles whose `points` are a column, a row and a depth."""
-    kernel = native.load(MPI.COMM_SELF, "raster").rasterize
+    kernel = _kernels().rasterize
     points, triangles = (
         np.ascontiguousarray(points, float),
         np.ascontiguousarray(triangles, np.int64),
@@ -52,25 +53,52 @@ def nearest(pixel: np.ndarray, depth: np.ndarray) -> np.ndarray:
     return depth == least[pixel]
 
 
+@dataclass
+class Skin:
+    """The pixels of a surface, or of a solid's outside, which are the same in every frame.
+
+    Attributes:
+        corners: The three points of each fragment's triangle.
+        solid: For a solid, its points as `rasterize` takes them, its cells and their type.
+    """
+
+    fragments: Fragments
+    corners: np.ndarray
+    brightness: np.ndarray
+    solid: tuple[np.ndarray, np.ndarray, str] | None
+
+
 class Canvas:
     """An image that keeps the nearest shade of each pixel, whichever rank draws it.
 
-    A pixel is one number, its depth followed by its colour, so that the nearest is the least.
+    A pixel is one number, its depth followed by its RGBA, so that the nearest is the least.
     """
 
     def __init__(self, shape: tuple[int, int]):
         self._shape = shape
-        self._pixels = np.full(shape[0] * shape[1], 2**63 - 1)  # white, and behind everything
+        self._pixels = np.full(shape[0] * shape[1], 2**63 - 1 - 0xFF000000)  # white, with no alpha
 
-    def add(self, pixel: np.ndarray, depth: np.ndarray | None, shades: np.ndarray) -> None:
-        """Draw RGBA shades at depths from -1 to 7, or with None in front of everything."""
-        colour = shades.view(np.uint32)[:, 0]
-        if depth is None:
-            self._pixels[pixel] = colour
-        else:
-            np.minimum.at(
-                self._pixels, pixel, ((depth + 1) * 2**28).astype(np.int64) << 32 | colour
-            )
+    def add(self, skin: Skin, values: np.ndarray, table: np.ndarray) -> None:
+        """Draw a skin in the colours of a field from -1 to 1, which `table` lists as RGBA.
+
+        Where a solid's field is negative it is clear, and only its farthest wall shows. A field
+        of three columns is itself the colour.
+        """
+        seen, values = skin.fragments, np.ascontiguousarray(values, float)
+        fragments = len(seen.pixel), seen.pixel, seen.depth, skin.corners, seen.weights
+        field = values, values.ndim - 1, table, len(table)
+        _kernels().shade(*fragments, skin.brightness, bool(skin.solid), *field, self._pixels)
+
+    def add_interface(
+        self, skin: Skin, values: np.ndarray, colour: np.ndarray, lighting: np.ndarray
+    ) -> None:
+        """Draw the surface within a solid on which a field is 0. `lighting` is the camera's."""
+        assert skin.solid
+        points, cells, name = skin.solid
+        corners = np.arange(cells.shape[1], dtype=np.int32)
+        tetrahedra = np.ascontiguousarray(simplices.split(corners[None], name))
+        grid = points, *cells.shape, cells, len(tetrahedra), tetrahedra
+        _kernels().contour(*grid, values, colour, lighting, *self._shape, self._pixels)
 
     def image(self, comm: MPI.Comm) -> np.ndarray:
         """Return what all ranks have drawn, as RGBA. Collective, and empty except on rank 0."""
@@ -79,3 +107,7 @@ class Canvas:
             return np.empty(0)
         comm.Reduce(MPI.IN_PLACE, self._pixels, op=MPI.MIN)
         return self._pixels.astype(np.uint32).view(np.uint8).reshape(*self._shape, 4)
+
+
+def _kernels() -> native.Library:
+    return native.load(MPI.COMM_SELF, "raster")

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fem_gpav.display.palette import LINES, Palette
-from fem_gpav.pictures.painter import Painter
+from fem_gpav.pictures.painter import LEVELS, Painter
+from fem_gpav.pictures.raster import Canvas, Skin
 from fem_gpav.storage.vtk import Piece
 
 _PALE = 0.3  # how strongly a solid's far walls take the colour of the phase left out
@@ -36,7 +37,7 @@ class JointPainter(Painter):
             self.scale = replace(self.scale, low=low, high=high)
         if palette := self._palette:
             means = [history[f"mass_{name}"][-1] / size for name in palette.fields]
-            self.key, self._clear = palette.key, int(palette.shares(means).argmax())
+            self.key, self._left_out = palette.key, int(palette.shares(means).argmax())
 
     def _segments(self, piece: Piece, field: str) -> np.ndarray:
         """With a curve for each field, the ends have a fifth number: their place in `key`."""
@@ -47,25 +48,23 @@ class JointPainter(Painter):
         ]
         return np.concatenate(marked) if self._curves else curves[0]
 
-    def _shades(self, piece: Piece) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _clear(self, piece: Piece) -> np.ndarray:
         if not (palette := self._palette):
-            return super()._shades(piece)
-        shares, skin = (
-            palette.shares([piece[name] for name in palette.fields]),
-            self._skin_of(piece),
-        )
+            return super()._clear(piece)
+        phases = palette.shares([piece[name] for name in palette.fields]).argmax(axis=1)
+        return phases == self._left_out
+
+    def _draw(self, canvas: Canvas, piece: Piece, skin: Skin) -> None:
+        if not (palette := self._palette):
+            return super()._draw(canvas, piece, skin)
+        shares = palette.shares([piece[name] for name in palette.fields])
         if not skin.solid:
-            nodal, seen = shares @ palette.colours, skin.fragments
-            colours = np.einsum("ijk,ij->ik", nodal[skin.points], seen.weights)
-            return seen.pixel, seen.depth, _bytes(colours), skin.brightness
-        parts, pale = [], 1 - _PALE * (1 - palette.colours[self._clear])
-        for phase in set(range(len(palette.key))) - {self._clear}:
+            return canvas.add(skin, shares @ palette.colours, np.empty(0))
+        pale = 1 - _PALE * (1 - palette.colours[self._left_out])
+        for phase in set(range(len(palette.key))) - {self._left_out}:
             lead = shares[:, phase] - np.delete(shares, phase, axis=1).max(axis=1)
-            pixel, depth, side, brightness = self._spots(piece, lead, 1)
-            colours = np.where(side[:, None] > 0, palette.colours[phase], pale)
-            parts.append((pixel, depth, _bytes(colours), brightness))
-        pixel, depth, shades, brightness = map(np.concatenate, zip(*parts, strict=True))
-        return pixel, depth, shades, brightness
+            table = _bytes(np.where(LEVELS[:, None] > 0, palette.colours[phase], pale))
+            self._draw_phase(canvas, skin, lead, table, table[-1])
 
 
 def _bytes(colours: np.ndarray) -> np.ndarray:

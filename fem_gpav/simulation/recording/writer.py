@@ -144,7 +144,7 @@ class FolderWriter(Writer):
             return
         try:
             with together(self._comm):
-                from fem_gpav.pictures import draw_together  # matplotlib is slow to import
+                from fem_gpav.pictures import draw_together  # only a run that draws needs it
 
             summary = self._log.summary()
             draw_together(self._folder, self._comm, self._log.history, summary)
