@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem_gpav.analysis.lattice import Lattice, basis
+from fem_gpav.mesh.numbering import by_first_use
 from fem_gpav.runtime.compat.mesh import equispaced_geometry, geometry_degree
 from fem_gpav.space import Discretization
 
@@ -35,13 +36,19 @@ class Grid:
         self._basis = basis(element, reference)
 
         x, geometry = equispaced_geometry(mesh)
-        names = _point_names(geometry, lattice.weights, len(x))
-        _, self._first, inverse = np.unique(names.ravel(), return_index=True, return_inverse=True)
+        names: np.ndarray = self._numbering.cells[: len(geometry)]
+        if not nodal or discretization.domain.periodic:
+            hashes = _point_names(geometry, lattice.weights, len(x))
+            names = np.unique(hashes.ravel(), return_inverse=True)[1].reshape(hashes.shape)
+        # In the order of the cells, the points compress well and are quick to draw.
+        numbers = by_first_use(names)[0] if len(names) else names
+        self._source = np.empty(numbers.max(initial=-1) + 1, np.int64)
+        self._source[numbers.ravel()] = np.arange(numbers.size)
         places = (basis(shape.element, reference) @ x[geometry]).reshape(-1, x.shape[1])
-        self.points = np.pad(places[self._first], ((0, 0), (0, 3 - x.shape[1])))
-        self.nodes = self._numbering.cells.ravel()[self._first].astype(int) if nodal else None
+        self.points = np.pad(places[self._source], ((0, 0), (0, 3 - x.shape[1])))
+        self.nodes = self._numbering.cells.ravel()[self._source].astype(int) if nodal else None
 
-        small = inverse.reshape(names.shape)[:, lattice.cells]
+        small = numbers.take(lattice.cells, axis=1)
         if mesh.topology.dim == mesh.geometry.dim > 1:
             inverted = _inverted(self.points[small[:, 0]], self.name)
             small[inverted] = small[inverted][:, :, lattice.mirrored]
@@ -52,7 +59,7 @@ class Grid:
         local = self._numbering.with_ghosts(owned)
         if self.nodes is not None:
             return local.take(self.nodes)
-        return (local[self._numbering.cells] @ self._basis.T).ravel()[self._first]
+        return (local[self._numbering.cells] @ self._basis.T).ravel()[self._source]
 
 
 def _point_names(geometry: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:

@@ -6,12 +6,12 @@ meshio writes pieces too, but it would encode the unchanging cells anew for ever
 import base64
 import mmap
 import re
-import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from imagecodecs import deflate_decode, deflate_encode  # zlib's format at twice its speed
 
 _CELL_CODES = {
     "interval": 3,
@@ -159,7 +159,7 @@ def read_collection(path: Path) -> list[tuple[float, Path]]:
 
 def _encode(attributes: str, values: np.ndarray, level: int) -> list[bytes]:
     raw = np.ravel(values).view(np.uint8).data
-    blocks = [zlib.compress(raw[at : at + _BLOCK], level) for at in range(0, len(raw), _BLOCK)]
+    blocks = [deflate_encode(raw[at : at + _BLOCK], level) for at in range(0, len(raw), _BLOCK)]
     header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], "<u8")
     opening = b'<DataArray %s format="binary">' % attributes.encode()
     text = base64.b64encode(header.tobytes()), base64.b64encode(b"".join(blocks))
@@ -176,4 +176,7 @@ def _decode(text: memoryview) -> bytes:
     ends = np.frombuffer(base64.b64decode(text[:length]), "<u8")[3:].cumsum().tolist()
     data = memoryview(base64.b64decode(text[length:]))
     parts = (data[a:b] for a, b in zip([0, *ends], ends, strict=False))
-    return b"".join(zlib.decompress(part, bufsize=_BLOCK) for part in parts)
+    try:
+        return b"".join(deflate_decode(part, out=_BLOCK) for part in parts)
+    except RuntimeError as error:
+        raise ValueError(f"an array cannot be unpacked: {error}") from None
