@@ -140,6 +140,7 @@ install_python_packages() {
     [ -z "$extras" ] || [ "$route" = debian ] || locks+=(-r "$here/tools.txt" -r "$here/extras.txt")
     "${pip[@]}" "${locks[@]}"
     "${pip[@]}" --no-build-isolation --editable "$here/.."
+    "$venv/bin/python" -m compileall -q "$here/../fem_gpav" || true  # as pip does for the others
     # The locks must hold all that pyproject.toml asks for. Debian's packages lack the metadata.
     [ "$route" = debian ] || quietly "$venv/bin/python" -m pip check --disable-pip-version-check
 }

@@ -1,11 +1,14 @@
 """Parsing and errors. Each subcommand imports late, so that `doctor` always starts."""
 
 import argparse
+import atexit
+import gc
 import sys
 import time
 import traceback
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from fem_gpav import __version__
@@ -34,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from mpi4py import MPI
 
             ranks = MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None
+            if arguments is None and options.command in (run.execute, verify.execute):
+                _load_quickly()
         elif not is_first():
             return SUCCESS
         with warnings.catch_warnings():
@@ -42,6 +47,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return FAILURE if options.command(options) is False else SUCCESS
     except (Exception, KeyboardInterrupt) as error:
         return _fail(error, ranks, options.traceback)
+
+
+def _load_quickly() -> None:
+    """Spare the garbage collector its searches through the libraries, at the start and the exit.
+
+    They take a fifth of a short run. This is for a process that is ours alone.
+    """
+    gc.disable()
+    try:
+        import_module("fem_gpav.case.running")
+    finally:
+        gc.freeze()
+        gc.enable()
+    atexit.register(gc.freeze)
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -1,6 +1,5 @@
 """The pictures of a run, drawn from its folder with no display."""
 
-import io
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -8,6 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
+from imagecodecs import PNG, png_encode
 from mpi4py import MPI
 from PIL import Image
 
@@ -55,7 +55,7 @@ def plot_run(
         raise
     except OSError as error:
         raise InputError(f"Cannot draw the run: {error.filename}: {error.strerror}.") from None
-    except (ValueError, KeyError, ParseError, zlib.error) as error:
+    except (ValueError, KeyError, ParseError) as error:
         raise InputError(
             f"Cannot draw {folder}: a file there is not as fem-gpav wrote it "
             f"({type(error).__name__}: {error})."
@@ -122,6 +122,5 @@ def _scale(history: Mapping[str, np.ndarray], summary: Mapping, frames: Frames, 
 
 
 def _save(path: Path, image: Image.Image) -> None:
-    stream = io.BytesIO()
-    image.save(stream, "PNG", compress_level=1)
-    write_atomically(path, stream.getbuffer())
+    options = {"level": 1, "strategy": zlib.Z_RLE, "filter": PNG.FILTER.UP}  # Pillow tries all five
+    write_atomically(path, bytes(png_encode(np.asarray(image), **options)))

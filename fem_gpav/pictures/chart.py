@@ -36,7 +36,7 @@ class Axis:
         self.offset = f"{offset:+.14g}" if offset else ""
         labels = 10.0**values if log else step * np.rint((values - offset) / step) + 0.0
         self.ticks = {
-            value: f"{label:g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+            float(value): f"{label:g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
             for value, label in zip(10.0**values if log else values, labels, strict=True)
         }
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.solvers.inverse import SolveError
 from fem_gpav.solvers.petsc.krylov import Krylov
 from fem_gpav.space import Discretization

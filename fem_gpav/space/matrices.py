@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import sparse
 
 from fem_gpav.runtime import native
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.halo import Halo
 from fem_gpav.space.nodes import Nodes
 

@@ -2,9 +2,9 @@
 
 import basix
 import numpy as np
-from scipy import sparse
 
 from fem_gpav.expression import Expression
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.discretization import Discretization
 from fem_gpav.space.geometry import Geometry, lagrange

@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from launch import ROOT, call
+from launch import ROOT, call, python
 from mpi4py import MPI
 from PIL import Image
 from problems import MODEL, quiet, waves
@@ -11,6 +11,7 @@ from scipy import ndimage
 
 import fem_gpav as fg
 from fem_gpav.pictures import plot_run
+from fem_gpav.pictures.chart import Axis
 from fem_gpav.pictures.painter import Painter, Scale
 from fem_gpav.pictures.raster import rasterize
 
@@ -122,3 +123,59 @@ def test_rasterizing_agrees_with_a_delaunay_search():
     expected = mesh.find_simplex(np.column_stack([columns, rows]))
     assert sorted(fragments.pixel) == list(np.flatnonzero(expected >= 0))
     assert (fragments.triangle == expected[fragments.pixel]).all()
+
+
+def shell(folder, cell):
+    """Write a ball of the phase of smaller φ, which fills most of a box but touches no wall."""
+    core = "tanh(20*((x^4 + y^4 + z^4)^0.25 - 0.93))"
+    domain = fg.box(2, 8, origin=-1, cell=cell)
+    fg.Simulation(domain, fg.Model(**MODEL), core).run(0, folder, progress=False)
+
+
+@pytest.mark.parametrize(
+    ("cell", "ranks"),
+    [("hexahedron", 1), pytest.param("tetrahedron", 2, marks=pytest.mark.extended)],
+)
+def test_a_solid_whose_pattern_lies_inside_is_cut_open(tmp_path, cell, ranks):
+    call(shell, tmp_path, cell, ranks=ranks)
+    frame = min((tmp_path / "frames").glob("frame-000000.*vtu"))
+    painter = Painter(frame, MPI.COMM_SELF, Scale(-1, 1, 1), 480)
+    closed = painter.paint(frame)
+    assert painter.open_up([frame], [closed], always=False) and abs(painter.cut) < 0.2
+    opened = painter.paint(frame)
+    assert np.mean(closed[..., 3] == 128) == 0 and np.mean(opened[..., 3] == 128) > 0.25
+    sheet = np.asarray(Image.open(tmp_path / "snapshots.png"), int)
+    shown = sheet[40 : 40 + len(opened), 76 : 76 + opened.shape[1]]
+    assert np.abs(shown - opened[::-1, :, :3]).mean() < 3
+
+
+def test_round_off_has_no_shape_in_a_solid(tmp_path):
+    start = "2e-6*cos(9*x)*cos(9*y)*cos(9*z)"
+    fg.Simulation(fg.box(1, 4), fg.Model(**MODEL), start).run(0, tmp_path, progress=False)
+    assert red_patches(tmp_path / "snapshots.png") == []
+
+
+@pytest.mark.parametrize(
+    ("axis", "labels", "offset"),
+    [
+        (Axis(-0.31, 0.5, 5), "−0.2 0 0.2 0.4", ""),
+        (Axis(1e3, 1e3 + 2e-4, 2.5), "0 0.0001 0.0002", "+1000"),
+        (Axis(3e-6, 200, 4, log=True), "0.0001 0.01 1 100", ""),
+        (Axis.around(np.array([np.nan, 0, np.inf])), "−0.04 −0.02 0 0.02 0.04", ""),
+    ],
+)
+def test_ticks_are_round_numbers_at_their_values(axis, labels, offset):
+    assert (" ".join(axis.ticks.values()), axis.offset) == (labels, offset)
+    read = [float(label.replace("−", "-")) + float(offset or 0) for label in labels.split()]
+    assert list(axis.ticks) == pytest.approx(read, rel=1e-12)
+
+
+def test_a_run_on_a_grid_loads_neither_matplotlib_nor_scipy(tmp_path):
+    script = (
+        "import sys, fem_gpav as fg; "
+        f"fg.Simulation(fg.rectangle(1, 16), fg.Model(**{MODEL}), 'x - 0.5', degree=4)"
+        f".run(1e-3, {str(tmp_path)!r}, progress=False); "
+        "print({'matplotlib', 'scipy.sparse', 'scipy.linalg', 'h5py'} & {*sys.modules})"
+    )
+    assert python("-c", script).stdout.strip() == "set()"
+    assert (tmp_path / "snapshots.png").exists()

@@ -1,11 +1,11 @@
 """Where the fluids leave."""
 
+from __future__ import annotations
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from fem_gpav.equation.flow.facets import facing, sides
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.discretization import Discretization
 from fem_gpav.space.patch import Patch
 
@@ -41,11 +41,11 @@ class Outlets:
         slopes = self._slopes @ spread
         self._tests = (slopes.T @ sparse.diags(self._weights)).tocsr()
         matrix: sparse.csr_matrix = sum(nodes.comm.allgather(self._tests @ slopes))
-        self._labels = connected_components(matrix, directed=False)[1]
+        self._labels = sparse.csgraph.connected_components(matrix, directed=False)[1]
         self._shares = areas / np.bincount(self._labels, areas)[self._labels]
         pins = np.zeros(len(numbers))
         pins[np.unique(self._labels, return_index=True)[1]] = matrix.diagonal().max()
-        self._solve = splu(sparse.csc_matrix(matrix + sparse.diags(pins))).solve
+        self._solve = sparse.linalg.splu(sparse.csc_matrix(matrix + sparse.diags(pins))).solve
 
     def pressure(self, phi: np.ndarray, mu: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
         """Return that at `nodes`, given φ, μ and ϱg at the `places`."""

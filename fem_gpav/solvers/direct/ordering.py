@@ -7,7 +7,8 @@ import basix
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy import sparse
+
+from fem_gpav.runtime.deferred import sparse
 
 
 def by_graph(rows: np.ndarray, columns: np.ndarray, wanted: np.ndarray) -> np.ndarray:

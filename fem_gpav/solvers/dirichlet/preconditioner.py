@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.solvers.inverse import Coefficients
 from fem_gpav.space import Discretization
 

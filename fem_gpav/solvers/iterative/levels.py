@@ -5,6 +5,8 @@ there, and adds the results up. So a level needs no matrix, only the diagonals o
 hierarchy serves every step size. Constructors and methods are collective.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,9 +14,9 @@ import basix
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
-from scipy import sparse
 
 from fem_gpav.runtime import native
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.solvers.petsc.algebraic import petsc_matrix
 from fem_gpav.solvers.petsc.options import configure
 from fem_gpav.space import Discretization

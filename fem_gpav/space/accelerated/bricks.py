@@ -4,14 +4,16 @@ An assembler computes and stores every pair of a cell's nodes. Here only those o
 of its edges' directions have an entry: 13 of 125 in a row at degree 4 in 3D.
 """
 
+from __future__ import annotations
+
 from functools import cached_property, reduce
 
 import basix
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
 from fem_gpav.runtime import native
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.geometry import Geometry, lagrange
 from fem_gpav.space.matrices import LinearMap, Stiffness
 from fem_gpav.space.nodes import Nodes

@@ -3,10 +3,12 @@
 Finding it takes as long as a product by quadrature, and each product after that a fifth as long.
 """
 
+from __future__ import annotations
+
 import numpy as np
-from scipy import sparse
 
 from fem_gpav.runtime import native
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.accelerated.fluxes import Fluxes
 from fem_gpav.space.quadrature import LANES, Rule
 

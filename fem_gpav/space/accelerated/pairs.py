@@ -1,12 +1,14 @@
 """What the iterative solver works on: a pair of numbers in single precision for each node."""
 
+from __future__ import annotations
+
 from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
 
 from fem_gpav.runtime import native
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.halo import Halo
 from fem_gpav.space.matrices import Rows, SparseMass
 from fem_gpav.space.nodes import Nodes
