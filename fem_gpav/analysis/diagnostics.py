@@ -9,6 +9,7 @@ from fem_gpav.analysis import simplices
 from fem_gpav.analysis.centroid import drop_columns
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.analysis.probes import Probes
+from fem_gpav.analysis.spectrum import UNIFORM
 from fem_gpav.model.scales.phases import Phases
 from fem_gpav.runtime import native
 from fem_gpav.space import Discretization
@@ -90,6 +91,7 @@ class Diagnostics:
         self._suffixes = {name: f"_{name}" * (list(scales) != ["phi"]) for name in scales}
         parting = [name for name, phases in scales.items() if phases.separate] or list(scales)
         self._levels = {name: scales[name].middle for name in parting if set(names) - {"h2"}}
+        self._faint = {name: UNIFORM * phases.contrast for name, phases in scales.items()}
         self._pattern = Pattern(space) if self._levels else None
         self._regions: dict[str, np.ndarray] = {}
 
@@ -98,9 +100,13 @@ class Diagnostics:
         row: dict[str, float] = {}
         for name, suffix in self._suffixes.items():
             if self._pattern and name in self._levels:
-                row |= self._phases(
-                    self._pattern, arrays[name] - self._levels[name], suffix, arrays
-                )
+                signed = arrays[name] - self._levels[name]
+                row |= self._phases(self._pattern, signed, suffix, arrays)
+                if "length" in self._names:  # round-off about the level is no pattern
+                    (beyond,) = self._discretization.nodes.sum(
+                        (abs(signed) > self._faint[name]).sum()
+                    )
+                    row[f"length{suffix}"] = row[f"length{suffix}"] if beyond else math.inf
             if "h2" in self._names:
                 row[f"h2{suffix}"] = self._h2(arrays[name])
         if self._probes:

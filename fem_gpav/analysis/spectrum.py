@@ -11,7 +11,7 @@ from fem_gpav.runtime.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_UNIFORM = 1e-4  # of the difference between the phases: a field that varies less has no pattern
+UNIFORM = 1e-4  # of the difference between the phases: a field that varies less has no pattern
 
 
 class StructureFactor(NamedTuple):
@@ -73,7 +73,7 @@ def structure_factor(
 
     inside = np.isfinite(values)
     waves = np.where(inside, values - values[inside].mean(), 0)
-    uniform = np.abs(waves).max() <= max(_UNIFORM * contrast, 1e-9 * np.abs(values[inside]).max())
+    uniform = np.abs(waves).max() <= max(UNIFORM * contrast, 1e-9 * np.abs(values[inside]).max())
     numbers = []
     for axis, (count, length, wraps) in enumerate(zip(values.shape, size, periodic, strict=True)):
         waves = (fft.fft if wraps else fft.dct)(waves, axis=axis, norm="ortho")

@@ -141,7 +141,8 @@ def test_the_default_grid_resolves_stretched_cells(cell):
 def test_a_field_that_is_almost_uniform_has_no_length_and_no_contrast(tmp_path, potential):
     model = fg.Model(mobility=1, gradient_coefficient=1, potential=potential)
     simulation = fg.Simulation(fg.rectangle(1, 8), model, "0.2 + 2e-6*cos(2*pi*x)")
-    simulation.run(0, tmp_path, progress=False)
+    simulation.run(0, fg.Output(tmp_path, diagnostics=["length"]), progress=False)
+    assert simulation.history["length"][0] == np.inf
     for source in (simulation, fg.Results(tmp_path)):
         assert np.isnan(source.structure_factor().length)
         assert np.ptp(source.plot(Figure().add_subplot()).images[0].get_clim()) > 100 * 4e-6

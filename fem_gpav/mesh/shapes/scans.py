@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
@@ -93,7 +93,7 @@ def read_scan(
     return assemble(_share(comm, *comm.bcast(scan)), comm)
 
 
-def _given(name: str, value: Any, dimension: int) -> list[Any]:
+def _given(name: str, value: object, dimension: int) -> list[object]:
     values = list(value) if np.iterable(value) else [] if value is None else [value]
     if len(values) not in (1, dimension) and (values or name == "size"):
         raise InputError(
@@ -184,7 +184,7 @@ def _pores(kept: np.ndarray, remove: bool) -> tuple[np.ndarray, tuple[str, ...]]
 
 
 def _share(
-    comm: MPI.Comm, kept: np.ndarray, origin: np.ndarray, pixel: np.ndarray, report: tuple
+    comm: MPI.Comm, kept: np.ndarray, origin: np.ndarray, pixel: np.ndarray, report: tuple[str, ...]
 ) -> Share:
     """Return this rank's slice of the kept cells. Collective."""
     name = "quadrilateral" if kept.ndim == 2 else "hexahedron"

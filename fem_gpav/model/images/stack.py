@@ -146,7 +146,7 @@ def joined(parts: Sequence[Stack], name: str) -> Stack:
         for part, one in zip(parts, single, strict=True)
     }
     if len(forms) > 1:
-        raise InputError(f"The pages of {name} differ in size or in depth. Make them all alike.")
+        raise InputError(f"{name} has pages that differ in size or in depth. Make them all alike.")
 
     def along(arrays: list[np.ndarray]) -> np.ndarray:
         return np.concatenate(
