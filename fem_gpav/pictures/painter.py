@@ -11,7 +11,7 @@ from fem_gpav.analysis import simplices
 from fem_gpav.analysis.elements import Elements
 from fem_gpav.pictures.arrows import with_arrows
 from fem_gpav.pictures.camera import Camera, reach
-from fem_gpav.pictures.raster import Canvas, Skin, nearest, rasterize
+from fem_gpav.pictures.raster import Canvas, Skin, nearest, outer_faces, rasterize
 from fem_gpav.runtime.parallel import together
 from fem_gpav.storage.vtk import Piece, pieces_of
 
@@ -178,7 +178,7 @@ class Painter:
         if self.cut is not None:  # the cells that reach across the cut are pressed flat onto it
             kept = np.flatnonzero((points[:, 2] < self.cut)[cells].any(axis=1))
             points, cells = np.minimum(points, [np.inf, np.inf, self.cut]), cells[kept]
-        faces, owners = _outer_faces(cells, name) if solid else (cells, kept)
+        faces, owners = outer_faces(cells, _FACES[name]) if solid else (cells, kept)
         triangles = simplices.split(faces, "quadrilateral" if faces.shape[1] == 4 else "triangle")
         projected = self.camera.project(points)
         fragments = rasterize(projected, triangles, self.camera.shape)
@@ -199,18 +199,3 @@ class Painter:
             within = np.isin(spots + 1, spots) & np.isin(spots + self.camera.shape[1], spots)
             brightness *= np.where(within, 1, 0.6)
         return Skin(fragments, corners, brightness, (projected, cells, name) if solid else None)
-
-
-def _outer_faces(cells: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the faces that belong to one cell only, and that cell of each."""
-    random = np.random.default_rng(0).integers(2**63, size=cells.max(initial=0) + 1)
-    corners, sides = random[cells.T], np.array(_FACES[name])
-    hashes = np.concatenate([sum(corners[corner] for corner in side) for side in sides])
-    # The two hashes of an inner face cancel in their bucket, which leaves few faces to sort.
-    buckets = np.zeros(2 ** (len(cells) // 2).bit_length(), np.int64)
-    places = hashes & (len(buckets) - 1)
-    np.bitwise_xor.at(buckets, places, hashes)
-    left = np.flatnonzero(buckets.astype(bool)[places])
-    _, first, counts = np.unique(hashes[left], return_index=True, return_counts=True)
-    side, cell = np.divmod(left[first[counts == 1]], len(cells) or 1)
-    return cells[cell[:, None], sides[side]], cell

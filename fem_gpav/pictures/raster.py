@@ -46,6 +46,19 @@ def rasterize(points: np.ndarray, triangles: np.ndarray, shape: tuple[int, int])
     return Fragments(pixel, triangle, weights, depth)
 
 
+def outer_faces(cells: np.ndarray, sides: list[list[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the faces that belong to one cell only, and that cell of each."""
+    corners = np.array(sides, np.int32)
+    marks = np.random.default_rng(0).integers(2**60, size=cells.max(initial=0) + 1)
+    doubtful = np.empty((len(cells), len(sides)), bool)
+    table = *cells.shape, cells, *corners.shape, corners
+    _kernels().unpaired(*table, marks, np.zeros_like(marks), doubtful)
+    cell, side = np.divmod(np.flatnonzero(doubtful), len(sides))
+    faces = cells[cell[:, None], corners[side]]
+    _, first, counts = np.unique(marks[faces].sum(axis=1), return_index=True, return_counts=True)
+    return faces[first[counts == 1]], cell[first[counts == 1]]
+
+
 def nearest(pixel: np.ndarray, depth: np.ndarray) -> np.ndarray:
     """Tell which fragments nothing hides."""
     least = np.full(pixel.max(initial=0) + 1, np.inf)

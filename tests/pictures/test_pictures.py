@@ -13,7 +13,7 @@ import fem_gpav as fg
 from fem_gpav.pictures import plot_run
 from fem_gpav.pictures.chart import Axis
 from fem_gpav.pictures.painter import Painter, Scale
-from fem_gpav.pictures.raster import rasterize
+from fem_gpav.pictures.raster import outer_faces, rasterize
 
 pytestmark = pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
 
@@ -123,6 +123,14 @@ def test_rasterizing_agrees_with_a_delaunay_search():
     expected = mesh.find_simplex(np.column_stack([columns, rows]))
     assert sorted(fragments.pixel) == list(np.flatnonzero(expected >= 0))
     assert (fragments.triangle == expected[fragments.pixel]).all()
+
+
+def test_outer_faces_are_those_of_the_convex_hull():
+    from scipy.spatial import Delaunay
+
+    mesh = Delaunay(np.random.default_rng(2).normal(size=(200, 3)))
+    faces, _ = outer_faces(mesh.simplices, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
+    assert sorted(np.sort(faces).tolist()) == sorted(np.sort(mesh.convex_hull).tolist())
 
 
 def shell(folder, cell):

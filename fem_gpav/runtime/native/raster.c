@@ -144,3 +144,21 @@ double contour(const double *points, long count, long width, const int *all, lon
     }
     return 0;
 }
+
+/* Flags the faces that may belong to one cell only. A face's hash, the sum of its points' `marks`,
+ * goes to its lowest point's entry of `hashes`, where the two of an inner face cancel. */
+double unpaired(long count, long width, const int *cells, long faces, long corners,
+                const int *sides, const long *marks, long *hashes, char *flags) {
+    for (int pass = 0; pass < 2; pass++)
+        for (long cell = 0; cell < count; cell++)
+            for (long face = 0; face < faces; face++) {
+                long hash = 0, lowest = 1L << 40;
+                for (long k = 0; k < corners; k++) {
+                    const long point = cells[width * cell + sides[corners * face + k]];
+                    hash += marks[point], lowest = point < lowest ? point : lowest;
+                }
+                if (pass) *flags++ = hashes[lowest] != 0;
+                else hashes[lowest] ^= hash;
+            }
+    return 0;
+}
