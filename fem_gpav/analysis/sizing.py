@@ -33,6 +33,7 @@ _MOST_ROOM = 8.0  # but reaches at most this many thicknesses
 _LEAP = 4  # the most by which a cell shrinks in one pass, since a coarse indicator is unreliable
 _ACROSS = 100, 20  # the least size of the domain in thicknesses, with one phase and with more
 _HIDDEN = 0.5  # how far a formula may overshoot its nodal values, relative to its magnitude
+_RESOLVED = 0.8  # the fraction of the bound for thin features under which a start has relaxed
 _MISSED = 2.0  # the overshoot that counts as a thin peak. It is larger, since the bounds are slack.
 
 
@@ -52,7 +53,8 @@ class SizeField:
 
     Args:
         spacing: The distance between nodes in the finest cells, in thicknesses.
-        peaks: The largest range that each array has had, which is kept up to date.
+        peaks: What lasts from mesh to mesh, and is kept up to date: the largest range that each
+            array has had, and a mark for each whose interfaces have been resolved.
         starting: Whether the mesh is for the initial state, so that the initial velocity counts.
 
     Attributes:
@@ -102,7 +104,9 @@ class SizeField:
             if self._may_be_thin(one):
                 departs = self._departures(one, self.space.leaves)
                 signs.append(departs[self._coarse] > self._limits)
-                thin |= bool((_over_gap(one, departs) > self._thin.limits).any())
+                departs *= one.unit / (one.gap or one.unit)
+                if not self._drawn_sharp(one, departs):
+                    thin |= bool((departs > self._thin.limits).any())
             else:
                 signs.append(self._departures(one, self._coarse_cells) > self._limits)
         unfit = self._unfit or any(one.any() for one in signs)
@@ -145,7 +149,7 @@ class SizeField:
         return [
             one.name
             for one, departs in self._thin_candidates(state, earlier)
-            if self._thin.unresolved(one, departs) and not self._relaxing(one, departs, earlier)
+            if self._thin.unresolved(one, departs) and not self._drawn_sharp(one, departs)
         ]
 
     @cached_property
@@ -167,22 +171,21 @@ class SizeField:
         """Return the sizes that the thin features of a state ask for."""
         wanted = np.full(len(self.space.leaves), np.inf)
         for one, departs in self._thin_candidates(state, earlier) if steps >= 0 else ():
-            refine = not self._relaxing(one, departs, earlier)
+            refine = not self._drawn_sharp(one, departs)
             wanted = np.minimum(wanted, self._thin.sizes(one, departs, steps, refine))
         return wanted
 
-    def _relaxing(self, one: Watched, departs: np.ndarray, earlier: Fields) -> bool:
-        """Return whether an array has interfaces that are not getting any sharper.
+    def _drawn_sharp(self, one: Watched, departs: np.ndarray) -> bool:
+        """Return whether an array's interfaces have been too sharp for the cells from the start.
 
-        Those that the user drew too sharp widen by themselves, and need no smaller cells.
+        Those widen by themselves, so they get no smaller cells until they have once been resolved.
         """
-        if one.gap is None:
+        if one.gap is None or (key := f"{one.name} resolved") in self._peaks:
             return False
-        before = self._departures(
-            one._replace(rows=[earlier.arrays[one.name]], unit=one.gap), self.space.leaves
-        )
-        now, then = self.space.nodes.largest(*(d / self._thin.limits for d in (departs, before)))
-        return now <= then
+        (worst,) = self.space.nodes.largest(departs / self._thin.limits)
+        if worst < _RESOLVED:
+            self._peaks[key] = 1.0
+        return worst >= _RESOLVED
 
     def _for_given(
         self, fields: Iterable[VaryingCoefficient], times: Sequence[float]
@@ -237,8 +240,3 @@ class SizeField:
             if not nodes.sum(np.any(agreed < sizes))[0]:
                 return sizes[corners]
             sizes = agreed
-
-
-def _over_gap(one: Watched, departs: np.ndarray) -> np.ndarray:
-    """Return departures as shares of the gap between the wells, where an array has those."""
-    return departs * (one.unit / one.gap) if one.gap else departs

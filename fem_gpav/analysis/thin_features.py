@@ -70,6 +70,8 @@ class ThinFeatures:
             refine: Whether any cell may become smaller.
         """
         present, thin = self._sizes, departs > self._thin
+        if not self._space.nodes.sum(thin.any())[0]:
+            return np.full(len(present), np.inf)
         wanted = np.maximum(present * np.sqrt(self._allowed / departs), present / 4)
         wanted = np.where(thin, np.maximum(wanted, self._small_enough(one, departs)), np.inf)
         large = wanted < present / self._slack
