@@ -89,7 +89,7 @@ class Mesher:
         box = flat and math.isclose(roots.measure, roots.extent.prod())
         if not box or space.nodes.total < max(_GRID_PACE * np.prod(_GRID_DEGREE * cells), _FEW):
             return None
-        if space.nodes.span(space.forest.sizes)[0] < size_field.finest / 4:
+        if space.nodes.span(space.forest.sizes)[0] < size_field.finest / 2:
             return None  # that grid would miss a feature which is thinner than an interface
         return (
             f"the adaptive mesh has {space.nodes.total:,} nodes, and is fine in so much of the box "
