@@ -73,8 +73,8 @@ class VaryingCoefficient:
     Attributes:
         timed: Whether it may vary in time as well.
         leaves: Whether it acts in each leaf.
-        sampled: Whether the equation sees it only at fixed points of a cell. A source is integrated
-            by a rule that finds its peaks.
+        sampled: Whether its thin peaks get cells of their own. A source is integrated by a rule
+            that finds them, and a velocity that changes in time is left to the fields it carries.
     """
 
     def __init__(
@@ -84,7 +84,8 @@ class VaryingCoefficient:
         self._space, self._name = space, name
         self._sample = Sampler(space, f"the {name}", field, count)
         self.timed = not self._sample.steady
-        self.sampled = name != "source"
+        self._quick = self.timed and name == "velocity" and wall is None  # judged in every step
+        self.sampled = name != "source" and not self._quick
         self.leaves = np.full(len(space.leaves), wall is None)
         if wall is not None:
             groups = space.domain.boundaries
@@ -103,7 +104,7 @@ class VaryingCoefficient:
     def hidden(self, seen: Watched, time: float) -> np.ndarray:
         """Return how far it may go beyond its nodal values in each leaf, over its size."""
         space, found = self._space, np.zeros(len(self.leaves))
-        if self.timed and self._name == "velocity":  # bounding it would cost as much as a step
+        if self._quick:  # bounding it would cost as much as a step
             return found
         axes = {name: tuple(ends) for name, ends in zip("xyz", space.boxes, strict=True)}
         size = max(*space.nodes.largest(*np.abs(seen.rows)), 1e-100)

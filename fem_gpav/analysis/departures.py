@@ -26,11 +26,16 @@ class Departures:
             # At a wall the stiffness matrix sees a slope as a bend, however small the cell is.
             cells, sides = np.nonzero(outer_facets(space))
             at = np.take_along_axis(space.nodes.cells[cells], facets(geometry.name)[sides], axis=1)
-            counts = coarse_nodes | (space.nodes.summed(at, np.ones(at.shape)) == 0)
-            self._weights = counts * (geometry.tdim**2 / 4) / space.stiffness.diagonal
+            self._inner = coarse_nodes | (space.nodes.summed(at, np.ones(at.shape)) == 0)
+            self._weights = geometry.tdim**2 / 4 / space.stiffness.diagonal
 
-    def __call__(self, one: Watched, cells: np.ndarray) -> np.ndarray:
-        """Return the largest departure of an array, in its unit, for each row of nodes."""
+    def __call__(self, one: Watched, cells: np.ndarray, thin: bool = False) -> np.ndarray:
+        """Return the largest departure of an array, in its unit, for each row of nodes.
+
+        Args:
+            thin: Whether it is to find thin features. At degree 1 the walls of the finest cells
+                are then left out.
+        """
         space, unit, worst = self._space, one.unit, np.full(len(cells), 1e-30)
         for values in one.rows:
             if len(self._linear):
@@ -38,6 +43,7 @@ class Departures:
                 kernels.depart(*cells.shape, cells, self._linear, local, 1 / unit, worst)
             else:  # at degree 1, that shows only between neighbouring cells
                 misses = np.abs(space.stiffness @ values) * self._weights
+                misses = misses * self._inner if thin else misses
                 around = space.nodes.with_ghosts(misses)[cells.T].max(axis=0)
                 np.maximum(worst, around / unit, out=worst)
         if one.skipped is not None:

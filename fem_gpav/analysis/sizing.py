@@ -36,6 +36,8 @@ _HIDDEN = 0.5  # how far a formula may overshoot its nodal values, relative to i
 _RESOLVED = 0.8  # the fraction of the bound for thin features under which a start has relaxed
 _MISSED = 2.0  # the overshoot that counts as a thin peak. It is larger, since the bounds are slack.
 
+_ALL = slice(None)
+
 
 class Sizes(NamedTuple):
     """The sizes at each leaf's corners, which are linear between those, and at least `least`."""
@@ -102,7 +104,7 @@ class SizeField:
         thin = False
         for one in watched(self.equation, state, earlier, self._peaks):
             if self._may_be_thin(one):
-                departs = self._departures(one, self.space.leaves)
+                departs = self._departures(one, self.space.leaves, thin=True)
                 signs.append(departs[self._coarse] > self._limits)
                 departs *= one.unit / (one.gap or one.unit)
                 if not self._drawn_sharp(one, departs):
@@ -111,7 +113,7 @@ class SizeField:
                 signs.append(self._departures(one, self._coarse_cells) > self._limits)
         unfit = self._unfit or any(one.any() for one in signs)
         if self._timed:
-            unfit |= self._too_large(*self._for_given(self._timed, [state.time]))
+            unfit |= self._too_large(*self._for_given(self._timed, [state.time], coarse=True))
         unfit, thin = map(bool, self.space.nodes.sum(unfit, thin))
         if thin and not unfit:
             too_large = self._for_thin(state, earlier, steps) < self.space.forest.sizes / _SLACK
@@ -165,7 +167,8 @@ class SizeField:
     ) -> Iterator[tuple[Watched, np.ndarray]]:
         """Yield each array that may have thin features, with its departure in each leaf."""
         for one in filter(self._may_be_thin, watched(self.equation, state, earlier, self._peaks)):
-            yield one, self._departures(one._replace(unit=one.gap or one.unit), self.space.leaves)
+            whole = one._replace(unit=one.gap or one.unit)
+            yield one, self._departures(whole, self.space.leaves, thin=True)
 
     def _for_thin(self, state: Fields, earlier: Fields, steps: float) -> np.ndarray:
         """Return the sizes that the thin features of a state ask for."""
@@ -188,18 +191,27 @@ class SizeField:
         return worst >= _RESOLVED
 
     def _for_given(
-        self, fields: Iterable[VaryingCoefficient], times: Sequence[float]
+        self, fields: Iterable[VaryingCoefficient], times: Sequence[float], coarse: bool = False
     ) -> np.ndarray:
-        """Return the sizes that some coefficients ask for: in general, and for thin features."""
+        """Return the sizes that some coefficients ask for: in general, and for thin features.
+
+        Args:
+            coarse: Whether the first are needed only for the cells above the finest size.
+        """
+        some, cells = (self._coarse, self._coarse_cells) if coarse else (_ALL, self.space.leaves)
         wanted = np.full((2, len(self.space.leaves)), np.inf)
         for field, time in product(fields, times):
             if (one := field(time)) is None:
                 continue
-            departs = self._departures(one, self.space.leaves)
-            departs, hidden = np.where(field.leaves, departs, 1e-30), field.hidden(one, time)
-            seen = self.space.forest.sizes * _HIDDEN / np.maximum(hidden, 1e-30)
-            wanted[0] = np.minimum.reduce([wanted[0], seen, self._for_smooth(departs)])
+            departs = np.where(field.leaves[some], self._departures(one, cells), 1e-30)
+            hidden = field.hidden(one, time)
+            seen = self.space.forest.sizes[some] * _HIDDEN / np.maximum(hidden[some], 1e-30)
+            smooth = np.minimum(seen, self._for_smooth(departs, some))
+            wanted[0, some] = np.minimum(wanted[0, some], smooth)
             if field.sampled:
+                departs = np.where(
+                    field.leaves, self._departures(one, self.space.leaves, thin=True), 1e-30
+                )
                 thin = self._thin.sizes(one, np.where(hidden > _MISSED, 1, departs), math.inf, True)
                 wanted[1] = np.minimum(wanted[1], thin)
         return wanted
@@ -209,9 +221,9 @@ class SizeField:
         sizes = self.space.forest.sizes
         return bool((smooth[self._coarse] < self._least).any() or (thin < sizes / _SLACK).any())
 
-    def _for_smooth(self, departs: np.ndarray) -> np.ndarray:
+    def _for_smooth(self, departs: np.ndarray, leaves: np.ndarray | slice = _ALL) -> np.ndarray:
         """Return the sizes at which an array would not depart too far from a linear function."""
-        loose = self.space.forest.sizes * np.sqrt(self._allowed / departs)
+        loose = self.space.forest.sizes[leaves] * np.sqrt(self._allowed / departs)
         return np.clip(np.cbrt(loose**2 * self.finest), loose / _STRICTER**0.5, loose)
 
     def _room(self, state: Fields, earlier: Fields, leaves: np.ndarray) -> np.ndarray:

@@ -144,6 +144,17 @@ def test_the_corners_of_a_lid_get_no_tiny_cells():
     assert simulation.steps < 100
 
 
+@extended
+def test_an_interface_that_is_drawn_as_a_jump_gets_no_smaller_cells():
+    model = fg.Model(mobility=1e-3, surface_tension=1, thickness=0.01, velocity=["0.5"])
+    line = fg.interval(1, 3, periodic="x")
+    simulation = fg.Simulation(line, model, "sign(0.2 - abs(x - 0.41))", adapt=True)
+    for _ in range(60):
+        simulation.step()
+        ends = np.unique(simulation.domain.mesh.geometry.x[:, 0].round(9))
+        assert np.diff(ends).min() > 0.66 * 0.01
+
+
 def test_a_layer_that_is_too_thin_for_any_mesh_is_warned_of():
     model, start = relaxing(a=(1e-20, None)), {"a": "x < 0.31"}
     simulation = fg.Simulation(fg.interval(1, 3), model, start, adapt=True)
