@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
     from fem_gpav.mesh.shapes.scans import read_scan
     from fem_gpav.model import (
+        Auxiliary,
         Drops,
+        Energy,
         Field,
         FloryHuggins,
         Flow,
         Image,
+        Load,
         Mixture,
         Model,
         Tabulated,
@@ -36,13 +39,16 @@ __version__ = "0.1.0"
 __all__ = [
     "Adaptive",
     "AdaptiveMesh",
+    "Auxiliary",
     "Domain",
     "Drops",
+    "Energy",
     "Field",
     "FloryHuggins",
     "Flow",
     "Image",
     "InputError",
+    "Load",
     "Mixture",
     "Model",
     "Observer",

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem_gpav.analysis.watched import Watched
 from fem_gpav.equation import Equation, Fields
+from fem_gpav.equation.sampled_scales import check_model
 from fem_gpav.expression import Expression, derivative, number
 from fem_gpav.expression.bounds import bounds
 from fem_gpav.mesh.reference import facets
@@ -29,13 +30,17 @@ def check_adapts(model: Any) -> None:
             "thermal noise stirs every wavelength everywhere, so no cell could be large. Use a "
             "uniform mesh, without adapt."
         )
-    for part in _parts(model).values():
-        for key in ("source", "velocity"):
-            if is_function(getattr(part, key, None)):
-                raise InputError(
-                    f"the {key} is a DOLFINx function, which cannot follow a mesh that changes. "
-                    "Give it as an expression or a Python function, or do without adapt."
-                )
+    check_model(model)
+    spec = model.spec
+    velocity = spec.velocity if isinstance(spec.velocity, tuple) else [spec.velocity]
+    stated = {"source": spec.sources.values(), "velocity": velocity, "model": spec.coefficients()}
+    for key, parts in stated.items():
+        lives = (name for one in parts if isinstance(one, Expression) for name in one.live)
+        if any(map(is_function, parts)) or not all(name.uniform for name in lives):
+            raise InputError(
+                f"the {key} holds a DOLFINx function, which cannot follow a mesh that changes. "
+                "Give it as an expression or a Python function, or do without adapt."
+            )
 
 
 class WallLeaves:
@@ -109,7 +114,7 @@ class VaryingCoefficient:
         axes = {name: tuple(ends) for name, ends in zip("xyz", space.boxes, strict=True)}
         size = max(*space.nodes.largest(*np.abs(seen.rows)), 1e-100)
         for formula, values in zip(self._sample.formulas, seen.rows, strict=False):
-            if formula.variables - {"t"}:
+            if formula.variables - {"t"} and not formula.live:
                 with np.errstate(all="ignore"):
                     low, high = bounds(formula, t=(time, time), **axes)
                 nodal = space.nodes.with_ghosts(values)[space.leaves.T]
@@ -142,7 +147,7 @@ def varying_coefficients(
     for name, field in stated:
         if isinstance(field, Expression):
             field = derivative(field, "phi") if name == "potential" else field
-            for other in field.variables - set(SPACE_TIME):  # a field, or being in a region
+            for other in field.variables - {*SPACE_TIME, *field.live}:  # a field, or a region
                 value = typical.middle + 0.2 * typical.gap if region_of(other) is None else 0
                 field = field.substituted(other, number(value))
         formulas: Any = field if isinstance(field, tuple) else [field]
@@ -154,7 +159,7 @@ def varying_coefficients(
 
 
 def _varies(formulas: Iterable[Expression]) -> bool:
-    return any(formula.variables - {"t"} for formula in formulas)
+    return any(formula.variables - {"t", *formula.live} for formula in formulas)
 
 
 def _parts(model: Any) -> dict[str, Any]:

@@ -4,13 +4,13 @@ import warnings
 
 import basix
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fem_gpav.analysis import simplices
 from fem_gpav.analysis.snapshot import Snapshot
 from fem_gpav.analysis.wall_facets import halved_near
+from fem_gpav.runtime.deferred import sparse
 from fem_gpav.runtime.errors import InputError, SimulationWarning, suggestion
 
 _FOOT = 0.2  # the share of a drop's height that is left out of the fit, since the wall bends it

@@ -1,4 +1,4 @@
-"""The equation on a mesh: its weak form, its operators, its energy and its dissipation."""
+"""The equation of any number of fields on a mesh: its terms, and their sums."""
 
 from fem_gpav.equation.equation import Equation
 from fem_gpav.equation.state import Blend, Fields, State

@@ -1,270 +1,193 @@
-"""The Cahn-Hilliard equation on a discretization: the sums of its terms."""
+"""The equation of any number of fields on a discretization: the sums of its terms."""
 
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fem_gpav.equation.exchange import SOURCE, Exchange
-from fem_gpav.equation.local_growth import LocalSeeds
+from fem_gpav.equation.modes import mixed
 from fem_gpav.equation.overlap import check_overlaps
+from fem_gpav.equation.scales import EquationScales
 from fem_gpav.equation.seeds import Seeds
-from fem_gpav.equation.stabiliser import Stabiliser
-from fem_gpav.equation.state import Fields, State
-from fem_gpav.equation.terms import TERMS
-from fem_gpav.equation.terms.held import Held
-from fem_gpav.equation.terms.mobility import Operator, TensorMobility, VariableMobility
-from fem_gpav.equation.terms.noise import Noise
-from fem_gpav.equation.terms.reaction import Reaction
-from fem_gpav.equation.terms.term import EnergyTerm, ExchangeTerm, LoadTerm, Problem, Term
-from fem_gpav.expression import derivative
-from fem_gpav.model.scales.phases import bulk_energy
-from fem_gpav.model.scales.varying import typical
+from fem_gpav.equation.state import Fields, Layout, State
+from fem_gpav.equation.terms import TERMS, AuxiliaryField, Bulk, Dirichlet, Mobility, Noise
+from fem_gpav.equation.terms.term import EnergyTerm, Integral, LoadTerm, Problem, Term
 from fem_gpav.runtime.errors import InputError
-from fem_gpav.space.accelerated.formulas import Integrand
+
+Kind = TypeVar("Kind")
+_INTERNAL = ("load", "_acceleration", "_mu_acceleration", "_linearised", "_mu_linearised")
 
 
-class Equation:
-    """Energy, its gradient, dissipation and forcing, for nodal arrays. Methods are collective.
+class Loads(NamedTuple):
+    """The sum of some loads, and this rank's share of the mass that they bring, by account."""
 
-    A method that returns a number returns this rank's share of it. `total` adds up any number of
-    shares in one reduction.
+    total: np.ndarray | None
+    rates: np.ndarray
+
+    def plus(self, other: "Loads") -> "Loads":
+        """Return the sum of the two."""
+        totals = [one.total for one in (self, other) if one.total is not None]
+        return Loads(sum(totals[1:], totals[0]) if totals else None, self.rates + other.rates)
+
+
+class Equation(EquationScales):
+    """Energy, its gradient, dissipation and forcing. Its methods are collective.
+
+    φ stands for all the unknown fields, end to end, and μ for all their chemical potentials. A method
+    that returns a number returns this rank's share of it. `total` adds up any number of shares in one
+    reduction.
+
+    Args:
+        method: The solver's. Under "lu", DOLFINx assembles the terms in place of the kernels.
 
     Attributes:
-        mobility: m if it is constant, and otherwise its largest value.
-        curvature: H″ at the wells of the quartic that resembles the potential. It converts a
-            change in φ to one in μ.
-        relaxation: The time in which an interface takes its shape.
-        crossing: That in which φ diffuses across the domain.
-        mu_scale: The size of μ in an interface.
-        scales: The wells and the thickness of each field, by its name.
-        conserved: The names of the fields that only fluxes and sources change the amount of.
         columns: For each field, the history's names for its mass, least and greatest value.
         legend: What a run's summary says of the fields.
-        stabiliser: The S under which the explicit terms are stable at any step.
-        floor: A lower bound of the energy.
-        loads: The terms that do work on the mixture, so that its energy may rise.
-        forcings: The watches on what the terms are given that changes in time.
-        mobility_law: m as a formula in phi alone, at the place where it is largest.
-        timed: The parts of the energy that change in time.
-        exchanges: The open walls and the reactions.
         accounts: The history's columns for the mass that has entered, by each way.
-        driven: Whether anything works on the mixture whose work is not known before the step.
-        reserve: What c₀ holds besides, so that the work of an exchange hardly moves ξ. A ξ that
-            scales the force would shift μ, and with it that work.
-        relaxing: Whether some field is not conserved.
-        longest: The longest step that a controller may take.
-        instant: With held values, a step so short that they may jump within it. Otherwise 0.
+        timed: The parts of the energy that change in time.
+        forcings: The watches on what the terms are given that changes in time.
+        exchanges: Whether an open wall or a reaction works on the mixture, which R cannot follow.
+        driven: Whether anything works on it whose work is not known before the step.
+        coupled: Whether the user's program may change something between two steps.
+        beta: The third row of a state times this is the gradient of the gradient energy.
+        rate: Likewise the fourth row gives the losses by the constant mobility.
     """
 
-    exchanges: Sequence[ExchangeTerm] = ()
-    accounts: Sequence[str] = ()
-    timed: Sequence[EnergyTerm] = ()
-    noise: Noise | None = None
-    anisotropy: np.ndarray | None = None
-    driven, longest, instant, reserve = False, math.inf, 0.0, 0.0
-    relaxing = False
-
-    def __init__(self, problem: Problem) -> None:
-        self.discretization, self.model, self.phases = _, model, phases = problem
-        self.total = self.discretization.nodes.sum
-        self.beta, self.lambda_, self.mobility = model.beta, model.lambda_, phases.mobility
-        self.curvature = 2 * self.beta / phases.thickness**2
-        self.relaxation = self.beta / self.mobility / self.curvature**2
-        self.crossing = self.discretization.length**2 / (self.mobility * self.curvature)
-        self.mu_scale: float | np.ndarray = self.curvature * phases.gap
-        self.scales, self.conserved = {"phi": phases}, ["phi"]
-        self.legend: dict[str, list] = {}
-        self.columns = {"phi": ("mass", "phi_min", "phi_max")}
-        self.mobility_law, self.anisotropy = typical(model, phases).m, model.anisotropy
-        check_overlaps(self.discretization, model)
-        terms: list[Term] = []
+    def __init__(self, problem: Problem, method: str = "auto") -> None:
+        space, self.model, self.phases = problem
+        self.discretization, self.spec = space, self.model.spec
+        spec, self.total = self.spec, space.nodes.sum
+        self.layout = Layout(spec, space.nodes.size, space.nodes.kernels)
+        self.named = self.layout.named
+        for walls in spec.walls.values():
+            check_overlaps(space, walls)
+        self.terms: list[Term] = []
         for kind in TERMS:
-            terms += kind.made(problem, terms)
-        self.terms = terms
-        self._variable = next(
-            (t for t in terms if isinstance(t, VariableMobility | TensorMobility)), None
+            self.terms += kind.made(problem, self.terms)
+        for term in self._of(Integral):
+            term.functional.plain = method == "lu"
+            term.coupled |= term.functional.live
+        self.energies, self.loads = self._of(EnergyTerm), self._of(LoadTerm)
+        self.dirichlet, self.auxiliaries = self._of(Dirichlet), self._of(AuxiliaryField)
+        (self.bulk,), (self.mobility,) = self._of(Bulk), self._of(Mobility)
+        self.noise = next(iter(self._of(Noise)), None)
+        for auxiliary in self.auxiliaries:
+            auxiliary.method = method
+
+        accounts = [name for term in self.loads for name in term.accounts]
+        self.accounts = list(
+            dict.fromkeys([*accounts, *filter(None, (t.account for t in self.dirichlet))])
         )
-        self.constant_mobility = self._variable is None
-        self.noise = next((term for term in terms if isinstance(term, Noise)), None)
-        self._energies = [term for term in terms if isinstance(term, EnergyTerm)]
-        self.loads = [term for term in terms if isinstance(term, LoadTerm)]
-        self.forcings = [term.forcing for term in terms if term.forcing]
-        self.exchanges = [term for term in terms if isinstance(term, ExchangeTerm)]
-        self.timed = [term for term in self._energies if term.timed]
+        self.timed = [term for term in self.energies if "t" in term.functional.uses]
+        self.forcings = [term.forcing for term in self.terms if term.forcing]
+        self.exchanges = bool(self.dirichlet) or any(term.exchanges for term in self.loads)
+        self.exchanges |= bool(self.auxiliaries and self.forcings)
         self.driven = bool(self.exchanges or self.timed or self.noise)
-        accounts = [SOURCE for term in self.loads if term.makes_mass]
-        accounts += [term.account for term in self.exchanges if term.account]
-        self.accounts = list(dict.fromkeys(accounts))
-        if self.exchanges:
-            mu = np.abs(derivative(phases.potential, "phi")(phi=phases.wells)).max() + self.mu_scale
-            self.reserve = float(10 * self.discretization.volume * mu**2 / self.curvature)
-            # Beyond this step the matrix loses M to round-off.
-            self.longest = 1e9 / (self.discretization.stiffest * self.mobility * self.curvature)
-        if self.noise:
-            self.longest = self.noise.longest
-        if any(isinstance(term, Held) for term in terms):
-            self.instant = 0.1 / (self.discretization.stiffest**2 * self.mobility * self.beta)
-        self.stabiliser = sum(term.stabiliser for term in self._energies)
-        self.floor = sum(term.floor for term in self._energies)
+        self.coupled = any(term.coupled for term in self.terms)
+        self.columns = {n: (spec.named("mass", n), f"{n}_min", f"{n}_max") for n in spec.shown}
+        phases = spec.completed(self.phases.phases).T.round(14).tolist()
+        listed = [dict(zip(spec.shown, phase, strict=True)) for phase in phases]
+        self.legend = {"phases": listed} if spec.suffixed else {}
+        self.beta, self._gradients = _factored(self.phases.gradient)
+        self.rate, self._mobilities = _factored(self.mobility.carried)
+        self.find_scales()
+
+    def rows(self, values: np.ndarray) -> np.ndarray:
+        """Return an array of all the unknowns, as a view with a row for each field."""
+        return values.reshape(self.layout.shape)
 
     def fields(
         self, phi: np.ndarray, mu: np.ndarray, time: float, **others: np.ndarray | None
     ) -> Fields:
-        """Return the state of these nodal arrays."""
+        """Return the state of these arrays."""
         rows = np.empty((4, len(phi)))
         rows[0], rows[1] = phi, mu
         return self.completed(rows, time, **others)
 
-    def restored(self, arrays: Mapping[str, np.ndarray], time: float) -> Fields:
-        """Return the state that had these `Fields.arrays`."""
-        return self.fields(**arrays, time=time)
-
-    def named(self, phi: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the nodal array of each field, by its name."""
-        return {"phi": phi}
-
     def completed(self, rows: np.ndarray, time: float, **others: np.ndarray | None) -> Fields:
         """Return the state whose φ and μ are the first two of four `rows`."""
-        self.discretization.stiffness.apply(rows[:2], rows[2:])
-        return Fields(rows, time, self.discretization.nodes.kernels, others)
+        space, count = self.discretization, self.layout.shape[0]
+        given, found = rows.reshape(2, 2 * count, -1)
+        diffusing, k = [*[True] * count, *self.spec.conserved, None], 0
+        while k < len(given):  # two rows take little longer than one
+            some = slice(k, k + 1 + (diffusing[k] == diffusing[k + 1]))
+            (space.stiffness if diffusing[k] else space.mass).apply(given[some], found[some])
+            k = some.stop
+        for matrix, part in ((self._gradients, found[:count]), (self._mobilities, found[count:])):
+            if matrix is not None:
+                mixed(matrix, part, out=part)
+        return Fields(rows, time, self.layout, others)
+
+    def restored(self, arrays: Mapping[str, np.ndarray], time: float) -> Fields:
+        """Return the state that had these `Fields.arrays`."""
+        layout, first = self.layout, self.spec.names[0]
+        kinds = [kind for kind in _INTERNAL if self.spec.named(kind, first) in arrays]
+        taken = {self.spec.named(kind, n) for kind in ("mu", *kinds) for n in self.spec.names}
+        others = {n: a for n, a in arrays.items() if n not in taken and n not in self.spec.shown}
+        others |= {kind: layout.joined(arrays, kind) for kind in kinds}
+        return self.fields(layout.joined(arrays), layout.joined(arrays, "mu"), time, **others)
+
+    def balanced(
+        self, fields: Fields, near: State | None = None, tolerance: float = 1e-10
+    ) -> Fields:
+        """Return a state with its auxiliary fields, found from those of one `near` it."""
+        for term in self.auxiliaries:
+            solved = term.solved(fields, (near or fields).others, tolerance)
+            fields = Fields(fields.rows, fields.time, self.layout, fields.others | solved)
+        return fields
 
     def with_potential(self, phi: np.ndarray, time: float) -> Fields:
         """Return φ with its discrete chemical potential."""
-        space, force = self.discretization, self.force(self.fields(phi, 0 * phi, time))
-        mu = space.solve_mass(self.beta * (space.stiffness @ phi) + force)
-        return self.fields(phi, mu + self.lambda_ * phi, time)
+        state = self.balanced(self.fields(phi, 0 * phi, time))
+        loads = self.rows(self.beta * state.rows[2] + self.force(state))
+        mu = np.concatenate([*map(self.discretization.solve_mass, loads)])
+        return self.fields(phi, mu + self.spec.lambda_ * phi, time, **state.others)
 
     def energy(self, state: State) -> float:
-        """E[φ] = ∫ β/2 |∇φ|² + λ/2 φ², and the terms' energies."""
+        """E = ∫ ½ Σ Kᵢⱼ ∇uᵢ·∇uⱼ + λ/2 |u|², and the terms' energies."""
         energy = self.beta / 2 * state.phi_square + self.potential_energy(state)
-        if self.lambda_:
-            energy += self.lambda_ / 2 * float(state.phi @ (self.discretization.mass @ state.phi))
+        for row in self.rows(state.phi) if self.spec.lambda_ else ():
+            energy += self.spec.lambda_ / 2 * float(row @ (self.discretization.mass @ row))
         return energy
 
     def potential_energy(self, state: State) -> float:
-        """The terms' energies: the part of E that the schemes treat explicitly."""
-        return sum([term.energy(state) for term in self._energies])
+        """The terms' energies: the part of E that a single solve treats explicitly."""
+        return sum([term.energy(state) for term in self.energies])
 
     def force(self, state: State) -> np.ndarray:
-        """Return (h(φ), w) for each basis function: the exact gradient of `potential_energy`."""
-        first, *others = [term.force(state) for term in self._energies]
-        return sum(others, first)
-
-    def diffusion(self, state: State) -> Operator:
-        """Return the operator μ ↦ (m(φ) ∇μ, ∇v)."""
-        if self._variable:
-            return self._variable(state)
-        return lambda mu: self.mobility * (self.discretization.stiffness @ mu)
-
-    def mobilities(self, phi: np.ndarray) -> dict[str, np.ndarray]:
-        """Return each mobility that varies, at the nodes and as a share of its largest value."""
-        return {"phi": self.mobility_law(phi=phi) / self.mobility} if self._variable else {}
-
-    def mean_square(self, phi: np.ndarray, other: np.ndarray) -> float:
-        """The mean of (φ − `other`)²."""
-        return self.discretization.mean_square(phi, other)
-
-    def moments(self, phi: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-        """Return the variance of φ, and the mean of φ − `other`, over all the ranks."""
-        return self.discretization.moments(phi, other, self.phases.middle)
-
-    def spread(self, fields: Fields) -> float:
-        """The mean of η² |∇φ|²: what `mean_square` is if the interfaces move by their thickness."""
-        return self.phases.thickness**2 / self.discretization.volume * fields.phi_square
-
-    def stable(self, fields: Fields) -> bool:
-        """Return whether small ripples die away in a uniform mixture of a state's mean."""
-        space, bulk = self.discretization, bulk_energy(self.model, self.phases.potential)
-        (mass,) = self.total(space.weights @ fields.phi)
-        return bool(derivative(derivative(bulk, "phi"), "phi")(phi=mass / space.volume) > 0)
-
-    def rate(self, fields: Fields, load: np.ndarray | None) -> np.ndarray:
-        """Return ∂φ/∂t, roughly."""
-        flux = -self.diffusion(fields)(fields.mu)
-        return self.discretization.solve_mass(flux if load is None else flux + load, 1e-3)
-
-    def tapered(self, stabiliser: float, tau: float) -> float:
-        """Return the S of an adaptive step of `tau`, under a scheme's `stabiliser`.
-
-        A wave of number k that changes sign at every second-order step dies away if
-        8/(3τ) + m k² (β k² + 4S − 3H″) > 0. That holds for every k once S ≥ 3H″/4 − √(2β/(3mτ)).
-        So the S that was found covers the same H″ without that root, and has less inertia.
-        That fails at a wall that holds μ, and thermal noise needs all of S.
-        """
-        if (
-            self.noise
-            or self.exchanges
-            or not math.isclose(stabiliser, self.stabiliser, rel_tol=1e-9)
-        ):
-            return stabiliser
-        return max(stabiliser - math.sqrt(2 * self.beta / (3 * self.mobility * tau)), 0.0)
-
-    def inertia(self, phi: np.ndarray, other: np.ndarray, stabiliser: float, tau: float) -> float:
-        """∫ S (φ − `other`)², with the S that a step of `tau` has under a scheme's `stabiliser`."""
-        space = self.discretization
-        return self.tapered(stabiliser, tau) * space.volume * space.mean_square(phi, other)
-
-    def concave(self, state: Fields) -> np.ndarray:
-        """Return at which nodes the energy curves downwards, so that a seed could grow.
-
-        Where something can drive the mixture there, those nodes count that are close to it.
-        """
-        near = 0.4 * self.curvature * bool(self.accounts or self.timed)
-        return self._bend.values(state.phi, state.phi, state.time) < near - self.lambda_
-
-    @cached_property
-    def _bend(self) -> Integrand:
-        potential = self.phases.true_potential
-        return self.discretization.integrand(derivative(derivative(potential, "phi"), "phi"))
-
-    def seeds(self) -> Seeds:
-        """Return what finds the regions in which a seed would grow."""
-        local = self.phases.epoch or any(isinstance(term, Reaction) for term in self.exchanges)
-        return LocalSeeds(self) if local else Seeds(self)
-
-    def follower(self) -> Stabiliser:
-        """Return what gives a step a stabiliser that varies in space."""
-        return Stabiliser(self)
+        """Return the exact gradient of `potential_energy`, as a new array."""
+        total = self.energies[0].force(state)
+        for term in self.energies[1:]:
+            total += term.force(state)
+        return total.ravel()
 
     def dissipation(self, state: State) -> float:
-        """D[μ] = ∫ m |∇μ|²."""
-        if self._variable:
-            return float(state.mu @ self._variable(state)(state.mu))
-        return self.mobility * state.mu_square
+        """D[μ] = ∫ ∇μ·M∇μ, with μ·Mμ for the fields that are not conserved."""
+        dissipation = self.rate and self.rate * state.mu_square
+        if not self.mobility.constant:
+            mu = self.rows(state.mu)
+            dissipation += float(np.vdot(self.mobility(state)(mu), mu))
+        return dissipation
 
-    def load(self, time: float, state: State) -> np.ndarray | None:
-        """Return the sum of the terms' loads, or None if no term has one."""
-        parts = [term.load(time, state) for term in self.loads]
-        return sum(parts[1:], parts[0]) if parts else None
+    def load(self, state: State, terms: Sequence[LoadTerm] | None = None) -> Loads:
+        """Return the sum of the loads of some terms, or of all."""
+        terms, rates = self.loads if terms is None else terms, np.zeros(len(self.accounts))
+        total = np.zeros(self.layout.shape) if terms else None
+        for term in terms:
+            assert total is not None
+            total[term.field] += (load := term.load(state))
+            for account, rate in zip(term.accounts, term.rates(state, load), strict=True):
+                rates[self.accounts.index(account)] += rate
+        return Loads(None if total is None else total.ravel(), rates)
 
-    def exchange(self, state: State, load: np.ndarray | None) -> Exchange | None:
-        """Return what enters in a step that ends near `state`, or None if nothing can."""
-        if not (self.accounts or self.exchanges):
-            return None
-        exchange = Exchange(self.discretization.nodes, self.accounts, lambda: state.mu)
-        if load is not None and any(term.makes_mass for term in self.loads):
-            exchange.rates[SOURCE] += load.sum()
-        for term in self.exchanges:
-            term.state_in(exchange, state)
-        return exchange
+    def work(self, load: np.ndarray | None, state: State) -> float:
+        """W[μ], the rate at which a load raises the energy."""
+        return 0.0 if load is None else float(load @ state.mu)
 
-    def check_exchanges(self, state: Fields) -> None:
-        """Raise an `InputError` if an open wall or a reaction has no finite value in a state."""
-        for term in self.exchanges:
-            exchange = Exchange(self.discretization.nodes, self.accounts, lambda: state.mu)
-            with np.errstate(all="ignore"):
-                term.state_in(exchange, state)
-                values = [exchange.power, *(hold.values.sum() for hold in exchange.holds)]
-            if not math.isfinite(*self.total(sum(values))):
-                raise InputError(
-                    f"{term.label} is not finite at t = {state.time:g}. Look for a division by "
-                    "zero, a root or logarithm of a negative number, or an exponent in wrong units."
-                )
-
-    def heat(self, state: State, first: float, last: float) -> float:
+    def energy_gain(self, state: State, first: float, last: float) -> float:
         """What the energy of a state gains between two times, as the conditions change."""
         gain = 0.0
         for time, sign in ((first, -1), (last, 1)) if self.timed else ():
@@ -273,6 +196,40 @@ class Equation:
             gain += sign * sum(term.energy(then) for term in self.timed)
         return gain
 
-    def work(self, load: np.ndarray | None, state: State) -> float:
-        """W[μ], the rate at which a load raises the energy."""
-        return 0.0 if load is None else float(load @ state.mu)
+    def speed(self, fields: Fields) -> np.ndarray:
+        """Return ∂φ/∂t, roughly, and as if no wall held a value."""
+        gains, load = -self.rate * self.rows(fields.rows[3]), self.load(fields).total
+        gains -= 0 if self.mobility.constant else self.mobility(fields)(self.rows(fields.mu))
+        gains += 0 if load is None else self.rows(load)
+        return np.concatenate([self.discretization.solve_mass(gain, 1e-3) for gain in gains])
+
+    def check_loads(self, state: Fields) -> None:
+        """Raise an `InputError` if an open wall or a reaction has no finite value in a state."""
+        for term in self.loads:
+            with np.errstate(all="ignore"):
+                share = term.load(state).sum()
+            if not math.isfinite(*self.total(share)):
+                raise InputError(
+                    f"{term.label} is not finite at t = {state.time:g}. Look for a division by "
+                    "zero, a root or logarithm of a negative number, or an exponent in wrong units."
+                )
+        for held in self.dirichlet:
+            held.values(state.time)
+
+    @cached_property
+    def seeds(self) -> Seeds:
+        """What finds the regions in which a seed would grow."""
+        return Seeds(self)
+
+    def concave(self, state: Fields) -> np.ndarray:
+        """Return at which nodes the energy curves downwards, so that a seed could grow."""
+        return self.seeds.concave(state)
+
+    def _of(self, kind: type[Kind]) -> list[Kind]:
+        return [term for term in self.terms if isinstance(term, kind)]
+
+
+def _factored(matrix: np.ndarray) -> tuple[float, np.ndarray | None]:
+    """Return a matrix as a number times another, which is None for the identity."""
+    plain = (matrix == matrix[0, 0] * np.eye(len(matrix))).all()
+    return (float(matrix[0, 0]), None) if plain else (1.0, matrix)

@@ -13,6 +13,7 @@ import numpy as np
 
 from fem_gpav.expression import Expression, derivative
 from fem_gpav.expression.bounds import Range, bounds, switches
+from fem_gpav.model.scales.compiled import varying
 from fem_gpav.space.discretization import Discretization
 from fem_gpav.space.given.sampling import Sampler, Where
 
@@ -183,7 +184,8 @@ class Sampled(Forcing):
 def forcing(space: Discretization, sample: Sampler, unit: float) -> Forcing | None:
     """Return the watch on a field, or None if only the user's program can change it."""
     if sample.formulas:
-        return None if sample.steady else Bounded(space, sample, unit)
+        timed = any("t" in formula.variables for formula in sample.formulas)
+        return Bounded(space, sample, unit) if timed else None
     return Sampled(space, sample, unit) if sample.timed else None
 
 
@@ -194,7 +196,7 @@ def watch(
     timed = tuple(formula for formula in formulas if "t" in formula.variables)
     if not timed:
         return None
-    if not any(formula.variables - {"t"} for formula in timed):  # one node stands for all
+    if not varying(timed):  # one node stands for all
         where = np.arange(min(space.nodes.size, 1))
     return Bounded(space, Sampler(space, f"the formula {timed[0]}", timed, len(timed), where), unit)
 

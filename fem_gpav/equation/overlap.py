@@ -4,25 +4,25 @@ from itertools import combinations
 
 import numpy as np
 
-from fem_gpav.equation.exchange import account_of
-from fem_gpav.model import Model
+from fem_gpav.equation.terms.term import through
+from fem_gpav.model.spec import Walls
 from fem_gpav.model.walls import CONFLICTS, conditions
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.discretization import Discretization
 
 
-def check_overlaps(space: Discretization, model: Model) -> None:
+def check_overlaps(space: Discretization, walls: Walls) -> None:
     """Raise an `InputError` if two boundaries conflict on a facet or in the history's columns."""
-    if len(model.boundaries) < 2:
+    if len(walls) < 2:
         return
-    facets = {name: space.domain.facets(name) for name in model.boundaries}
-    for (first, one), (second, other) in combinations(model.boundaries.items(), 2):
+    facets = {name: space.domain.facets(name) for name in walls}
+    for (first, one), (second, other) in combinations(walls.items(), 2):
         names = [space.domain.boundaries.find(name) for name in (first, second)]
         both_open = all(conditions(wall).keys() - {"contact_angle"} for wall in (one, other))
-        if both_open and names[0] != names[1] and account_of(names[0]) == account_of(names[1]):
+        if both_open and names[0] != names[1] and through(names[0]) == through(names[1]):
             raise InputError(
                 f"the boundaries {names[0]!r} and {names[1]!r} would share the history's column "
-                f"{account_of(names[0])}. Rename one of them in the mesh."
+                f"mass_{through(names[0])}. Rename one of them in the mesh."
             )
         clashes = [
             (a, b)

@@ -1,135 +1,180 @@
 """How fast a seed would grow in the parts of the mixture that have yet to separate."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-import basix
 import numpy as np
-from mpi4py import MPI
 
 from fem_gpav.equation.state import Fields
-from fem_gpav.expression import derivative
-from fem_gpav.runtime import native
-from fem_gpav.runtime.compat.mesh import equispaced_geometry
+from fem_gpav.equation.terms.reaction import Reaction
+from fem_gpav.model.initial import noise_at
+from fem_gpav.model.scales.compiled import addresses
+from fem_gpav.model.symmetry import swept
 
 if TYPE_CHECKING:
     from fem_gpav.equation.equation import Equation
 
 _FLAT = 0.05  # a slope, in gaps per thickness, at which the spinodal is a wavelength wide
 _BENT = 0.005  # |∇²φ|, in gaps per thickness², of a seed that has about three e-folds to go
-_NEAR = 0.1  # in gaps. Farther from the spinodal, a seed soon dies.
+_NEAR = 0.4  # a share of the interfaces' curvature, which forcing may soon take away
 _ROUND_OFF = 3e-14
+_SAMPLE = 200  # nodes, at which the rate is worked out
 
 
 class Growth(NamedTuple):
-    """The fastest rate of growth, and −H″ where it is found.
-
-    Attributes:
-        near: Whether a source acts on a mixture that has a flat region in or near the spinodal.
-        mean: That of φ, in gaps, if a source acts.
-    """
+    """The fastest rate of growth, and −H″ where it is found, on the stabiliser's scale."""
 
     rate: float = 0.0
     concavity: float = math.inf
-    near: bool = False
-    mean: float = 0.0
 
 
 class Seeds:
-    """Finds regions where H″ < 0 that hold no interface, and no seed large enough to see.
+    """Finds unstable regions that hold no interface, and no seed large enough to see. Collective.
 
-    There a wave of number k grows at the rate m k² (−H″ − β k²). Calling it is collective.
+    There a wave of number k grows as (∂f/∂μ − M(k)) (H″ + k² K) + ∂f/∂u, where f is the reactions
+    and M(k) is k² M for a conserved field. With reactions, any flat region may be unstable.
     """
 
     def __init__(self, equation: "Equation") -> None:
-        space, phases = equation.discretization, equation.phases
-        self._space, self._nodes = space, space.nodes
-        low, high = min(phases.wells[0], phases.span[0]), max(phases.wells[1], phases.span[1])
-        self._phi = phi = np.linspace(low, high, 2001)
-        bend = derivative(derivative(phases.potential, "phi"), "phi")(phi=phi) + equation.lambda_
-        self._concavity = concavity = np.nan_to_num(-bend)
-        square = np.maximum(concavity / (2 * equation.beta), (math.pi / space.length) ** 2)
-        mobility = np.fmax(equation.mobility_law(phi=phi), 0)
-        self._rates = np.maximum(mobility * square * (concavity - equation.beta * square), 0)
-        unstable = phi[self._rates > 0]
-        self._gap, self._fed = phases.gap, bool(equation.accounts)
-        self._slope = _FLAT * phases.gap / phases.thickness
-        reach = self._fed * _NEAR * phases.gap
-        self._range = (
-            (max(unstable[0] - reach, low), min(unstable[-1] + reach, high))
-            if unstable.size
-            else ()
-        )
+        self._equation, self._space = equation, space = equation, equation.discretization
+        self._potential, geometry, gaps = equation.bulk.potential, space.geometry, equation.gaps
+        thickness, gradients = equation.thickness, equation.phases.gradient.diagonal()
         # A vanishing drop's centre, or a new neck, is flat too, but holds no half wave.
-        self._least = min((4 * phases.thickness) ** space.dimension, space.volume / 4)
-        self._sizes = (
-            space.mass.diagonal * space.volume / self._nodes.sum(space.mass.diagonal.sum())[0]
-        )
+        self._least = min((4 * thickness) ** space.dimension, space.volume / 4)
+        shares = space.mass.diagonal
+        self._sizes = shares * space.volume / space.nodes.sum(shares.sum())[0]
+        self._kernels = self._potential.slopes.load("seeds")
+        self._found = np.empty(max(geometry.count, space.nodes.size), np.int32)
+        self._reactions = [t for t in equation.loads if isinstance(t, Reaction) and t.implicit]
 
+        centre = geometry.element.points.mean(axis=0, keepdims=True)
+        measures = geometry.scales(centre)[:, 0]
+        if space.symmetry:
+            measures /= swept(space.symmetry, geometry.positions(centre)[:, 0, 0])
+        self._cells = *space.nodes.cells.shape, space.nodes.cells, measures ** (1 / geometry.tdim)
         # Thermal noise bends φ from node to node, long before any seed is large.
-        bent = math.inf if equation.noise else _BENT * phases.gap / phases.thickness**2
-        limits = self._nodes.with_ghosts(bent * self._sizes)
-        points, cells = equispaced_geometry(space.domain.mesh)
-        edges = np.array(basix.topology(space.geometry.cell)[1], np.int32)
-        self._fields = [
-            *self._nodes.cells.shape,
-            self._nodes.cells,
-            cells.shape[1],
-            points.shape[1],
-        ]
-        self._fields += [np.ascontiguousarray(cells, np.int32), np.ascontiguousarray(points)]
-        self._fields += [len(edges), edges, self._nodes.size, limits]
-        self._fields.append(np.zeros(len(self._nodes.cells), np.float32))
-        self._mesh, self._found = native.record(self._fields), np.empty(len(cells), np.int32)
-        self._kernels = native.load(self._nodes.comm, "patches")
+        bent = math.inf if equation.noise else _BENT * gaps / thickness**2
+        self._limits = (
+            space.nodes.with_ghosts(self._sizes),
+            gaps,
+            _FLAT * gaps / thickness,
+            bent * gradients / equation.beta,
+        )
+        self._unit = gaps**2 * gradients * 2 / thickness**2  # of the Hessian
+        self._lambda = gaps**2 * equation.spec.lambda_
 
-    def __call__(self, fields: Fields) -> Growth:
-        if not self._range:
+    def __call__(self, state: Fields) -> Growth:
+        equation, space = self._equation, self._space
+        inputs = self._inputs(state)
+        flat = self._flat(state, inputs)
+        if flat is None:
             return Growth()
-        met, integral = np.zeros(len(self._phi)), 0.0  # 1 for each tabulated φ in a flat region
-        if (flat := self._flat(fields, fields.phi, *self._range)) is not None:
-            self._kernels.tally(len(flat), flat, fields.phi, *self._phi[:2], met)
-            self._nodes.reduce(met, MPI.MAX)
-        if self._fed or 0 < met.sum() <= 2:
-            integral, low, high = self._space.survey(fields.phi)
-            if high - low <= _ROUND_OFF * max(high, -low):  # there is no seed
-                met[:] = 0
-        mean = integral / (self._space.volume * self._gap) * self._fed
-        fastest, near = np.argmax(self._rates * met), self._fed and bool(met.any())
-        if not (met[fastest] and self._rates[fastest]):
-            return Growth(near=near, mean=mean)
-        return Growth(self._rates[fastest], self._concavity[fastest], near, mean)
+        if not (self._reactions or equation.relaxing):
+            low, high = np.transpose([space.nodes.span(row) for row in equation.rows(state.phi)])
+            if (high - low <= _ROUND_OFF * np.maximum(high, -low)).all():  # there is no seed
+                return Growth()
+        (count,) = space.nodes.sum(np.count_nonzero(flat))
+        nodes = np.flatnonzero(flat & (self._lots < _SAMPLE / count))
+        slopes = [term.slopes(state)[:, nodes] for term in self._reactions]
+        mobilities = equation.mobility.matrices(state, nodes)
+        states = np.array([row[nodes] for row in inputs])
+        found = self._fastest(states, state.time, mobilities, slopes) if len(nodes) else Growth()
+        return max(space.nodes.comm.allgather(found))
 
-    def _flat(self, state: Fields, phi: np.ndarray, low: float, high: float) -> np.ndarray | None:
-        """Return 1 at the nodes of any large connected set of flat cells, or None if there is none.
+    def concave(self, state: Fields) -> np.ndarray:
+        """Return at which owned nodes a seed could grow, however steep the fields are there.
 
-        In those cells `phi` lies between `low` and `high`, and `state` shows no seed.
+        Where something can drive the mixture into that state, those count that are close to it.
         """
-        nodes, kernels, found = self._nodes, self._kernels, self._found
-        local, bends = nodes.with_ghosts(phi), state.rows[2]
-        count = int(kernels.flat_cells(self._mesh, local, bends, low, high, self._slope, found))
+        size, equation = self._space.nodes.size, self._equation
+        near = _NEAR if equation.accounts or equation.timed else -1e-6
+        points = size, 1, np.arange(size, dtype=np.int32), 0
+        count = self._unstable(points, self._inputs(state), [], state.time, near)
+        return np.bincount(self._found[:count], minlength=size) > 0
+
+    def _inputs(self, state: Fields) -> list[np.ndarray]:
+        names = self._equation.spec.names
+        others = self._potential.inputs[len(names) :]
+        return [*(state[name] for name in names), *map(self._space.at_nodes, others)]
+
+    def _unstable(
+        self, cells: tuple, x: list[np.ndarray], bends: list[np.ndarray], time: float, near: float
+    ) -> int:
+        margins, numbers = self._lambda - near * self._unit, self._potential.slopes.numbers(time)
+        scene = *cells, addresses(x), addresses(bends), *self._limits, margins, numbers
+        return int(self._kernels.unstable_cells(*scene, self._found))
+
+    def _flat(self, state: Fields, inputs: list[np.ndarray]) -> np.ndarray | None:
+        """Return which owned nodes belong to a large connected set of flat and unstable cells."""
+        nodes = self._space.nodes
+        local = [*map(nodes.with_ghosts, inputs)]
+        bends = [*map(nodes.with_ghosts, self._equation.rows(state.rows[2]))]
+        count = self._unstable(
+            self._cells, local, bends, state.time, 1e30 if self._reactions else -1e-6
+        )
         if not nodes.sum(count)[0]:
             return None
-        marks, bends = np.zeros(len(local)), nodes.with_ghosts(bends)
-        count = int(kernels.unbent_cells(self._mesh, bends, count, found, marks))
-        marks = nodes.collected(marks, largest=True)
-        (volume,) = nodes.sum(self._sizes @ marks)
-        if volume < self._least:
-            return None
-        if volume <= self._space.volume / 4:
-            self._unmark_small(nodes.cells.take(found[:count], axis=0), marks)
-        return marks
+        cells = nodes.cells.take(self._found[:count], axis=0)
+        marks = np.zeros(len(nodes.numbers))
+        marks[cells] = 1
+        flat = nodes.collected(marks, largest=True) > 0
+        (volume,) = nodes.sum(self._sizes @ flat)
+        if self._least <= volume <= self._space.volume / 4:
+            names, places = np.unique(nodes.connect(cells)[: nodes.size][flat], return_inverse=True)
+            mine = np.array([names, np.bincount(places, self._sizes[flat], len(names))])
+            every, sizes = np.hstack(nodes.comm.allgather(mine))
+            every, merged = np.unique(every, return_inverse=True)
+            wide = np.bincount(merged, sizes) >= self._least
+            flat[flat] = wide[np.searchsorted(every, names)][places]
+            volume *= wide.any()
+        return flat if volume >= self._least else None
 
-    def _unmark_small(self, cells: np.ndarray, marks: np.ndarray) -> None:
-        """Clear the marks of the owned nodes in any small connected set of these cells."""
-        nodes, flat = self._nodes, np.flatnonzero(marks > 0)
-        labels = nodes.connect(cells)[flat]
-        names, sizes = np.hstack(nodes.comm.allgather(_totals(labels, self._sizes[flat])))
-        names, sizes = _totals(names, sizes)
-        marks[flat] = (sizes >= self._least)[np.searchsorted(names, labels)]
+    def _fastest(
+        self, states: np.ndarray, time: float, mobilities: np.ndarray, slopes: list[np.ndarray]
+    ) -> Growth:
+        """Return the fastest growth in some states, given their mobilities and reactions."""
+        equation, space, modes = self._equation, self._space, self._equation.modes
+        conserved, count = equation.spec.conserved, len(equation.gaps)
+        # One state stands for all that are alike.
+        columns = np.vstack(
+            [states[:count] / equation.gaps[:, None] * 256, states[count:], *slopes]
+        )
+        columns[count:] *= 16 / (np.abs(columns[count:]).max(axis=1, keepdims=True) + 1e-300)
+        keys = np.sqrt(np.arange(len(columns)) + math.pi) @ np.rint(columns)
+        some = np.unique(keys, return_index=True)[1]
+        hessians = self._potential.hessians(states[:, some], equation.gaps, time)
+        bends = modes.bends(hessians + equation.spec.lambda_ * np.eye(count))
+        values, vectors = np.linalg.eigh(bends)
+        concavities = -values[:, 0]
 
+        least = (math.pi / space.length) ** 2
+        squares = np.outer([0.5] if conserved.all() else [0.5, 0.1, 0], concavities)
+        if slopes:
+            others = np.geomspace(least, space.stiffest, 14)
+            squares = np.vstack([squares, np.outer(others, np.ones(len(some)))])
+        squares = np.maximum(squares, least)[:, :, None, None]
+        squares = np.concatenate([squares, 0 * squares[:1]]) if slopes else squares
+        by_state = np.zeros((len(some), count, 2 * count))
+        for term, found in zip(self._reactions, slopes, strict=True):
+            by_state[:, term.field] += np.nan_to_num(found[:, some].T, posinf=0, neginf=0)
+        drive = (
+            by_state[..., count:] - np.where(conserved[:, None], squares, 1.0) * mobilities[some]
+        )
+        matrices = modes.shares @ drive @ modes.shares.T
+        matrices = matrices @ (bends + squares * modes.bends(equation.phases.gradient))
+        matrices += modes.shares @ by_state[..., :count] @ modes.shapes
+        rates = np.linalg.eigvals(matrices).real.max(axis=(0, 2))
+        best = rates.argmax()
+        if not rates[best] > 1e-9 / equation.crossing:
+            return Growth()
+        damping = vectors[best, :, 0] ** 2 @ modes.stabilisers
+        concave = concavities[best] > 0 and damping > 0
+        scaled = equation.stabiliser * concavities[best] / damping if concave else math.inf
+        return Growth(float(rates[best]), float(scaled))
 
-def _totals(labels: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    runs = np.flatnonzero(np.diff(labels, prepend=-1))  # far fewer to sort than the nodes
-    names, places = np.unique(labels[runs], return_inverse=True)
-    return np.array([names, np.bincount(places, np.add.reduceat(sizes, runs), len(names))])
+    @cached_property
+    def _lots(self) -> np.ndarray:
+        """A number from 0 to 1 for each node, by which a sample is the same on any ranks."""
+        nodes = self._space.nodes
+        return (noise_at((nodes.coordinates - nodes.bounds[0]) / self._space.length, 0) + 1) / 2

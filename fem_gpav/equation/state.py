@@ -1,61 +1,100 @@
 """The state at one time, as named nodal arrays, and on the line through two times."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
+from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.native import Library
 
 
+def is_internal(name: str) -> bool:
+    """Return whether an array serves the scheme alone. Such a one holds all the fields end to end."""
+    return name.startswith(("load", "_"))
+
+
+class Layout:
+    """Where each field lies in an array that holds them all, end to end."""
+
+    def __init__(self, spec: Spec, size: int, kernels: Library) -> None:
+        self.spec, self.kernels, self.shape = spec, kernels, (len(spec.names), size)
+        parts = [slice(i * size, (i + 1) * size) for i in range(len(spec.names))]
+        self.of_phi = dict(zip(spec.names, parts, strict=True))
+        self.of_mu = dict(zip(spec.potentials, parts, strict=True))
+
+    def named(self, phi: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the nodal array of each field, the one that fills the rest included."""
+        named = {name: phi[part] for name, part in self.of_phi.items()}
+        if self.spec.rest:
+            named[self.spec.rest] = 1 - phi.reshape(self.shape).sum(axis=0)
+        return named
+
+    def split(self, kind: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each field's part of an array of some kind, under its stored name."""
+        return {self.spec.named(kind, name): values[part] for name, part in self.of_phi.items()}
+
+    def joined(self, arrays: Mapping[str, np.ndarray], kind: str | None = None) -> np.ndarray:
+        """Return the fields among some named arrays, or undo `split`."""
+        names = (self.spec.named(kind, name) if kind else name for name in self.spec.names)
+        return np.concatenate([arrays[name] for name in names])
+
+
 class Fields:
-    """Nodal arrays by name. Instances are never changed once made.
+    """A state. `state[name]` is a nodal array. Instances are never changed once made.
 
     Attributes:
-        arrays: "phi", "mu", and any others. Checkpoints, frames and probes go over this map.
-        rows: φ, μ, Kφ and Kμ in one block, for the kernels. The products with K extrapolate as φ
-            and μ do, so carrying them spares a step all but two products with a matrix.
+        rows: φ, μ, and their products with the matrices, in one block for the kernels. Each row
+            holds all the fields. The products extrapolate as φ and μ do, so carrying them spares a
+            step all but two products with a matrix.
         time: When they hold.
-        phi_square: This rank's share of φ·Kφ, which is ∫ |∇φ|².
-        others: The arrays besides φ and μ.
-
-    With several fields, each row and each of `others` holds them all end to end, and `naming`
-    parts them into the nodal arrays of `arrays`.
+        others: The arrays besides φ and μ, such as the velocity.
     """
 
     def __init__(
-        self,
-        rows: np.ndarray,
-        time: float,
-        kernels: Library,
-        others: Mapping[str, np.ndarray | None],
-        naming: Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]] = dict,
+        self, rows: np.ndarray, time: float, layout: Layout, others: Mapping[str, np.ndarray | None]
     ) -> None:
-        self.rows, self.time, self.kernels, self._naming = rows, time, kernels, naming
+        self.rows, self.time, self.layout = rows, time, layout
         self.phi, self.mu = rows[0], rows[1]
         self.others = {name: values for name, values in others.items() if values is not None}
-        self.arrays = naming({"phi": self.phi, "mu": self.mu, **self.others})
-        self.phi_square = kernels.product(len(self.phi), self.phi, rows[2])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name in self.layout.of_phi:
+            return self.phi[self.layout.of_phi[name]]
+        return self.mu[self.layout.of_mu[name]] if name in self.layout.of_mu else self.others[name]
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Every nodal array by its name. Checkpoints, frames and probes go over this map."""
+        arrays = self.layout.named(self.phi) | self.layout.split("mu", self.mu)
+        for name, values in self.others.items():
+            arrays |= self.layout.split(name, values) if is_internal(name) else {name: values}
+        return arrays
+
+    @cached_property
+    def phi_square(self) -> float:
+        """This rank's share of φ times the third row, which for one field is ∫ |∇φ|²."""
+        return self.layout.kernels.product(len(self.phi), self.phi, self.rows[2])
 
     @property
     def mu_square(self) -> float:
-        """This rank's share of μ·Kμ."""
-        return self.kernels.product(len(self.mu), self.mu, self.rows[3])
+        """Likewise that of μ times the fourth."""
+        return self.layout.kernels.product(len(self.mu), self.mu, self.rows[3])
 
     def including(self, others: Mapping[str, np.ndarray]) -> "Fields":
         """Return this state with more arrays."""
-        return Fields(self.rows, self.time, self.kernels, {**others, **self.others}, self._naming)
+        return Fields(self.rows, self.time, self.layout, {**others, **self.others})
 
     def toward(self, other: "Fields", fraction: float) -> "Fields":
         """Return self + fraction × (other − self)."""
-        others = {n: blend(a, other.others.get(n), fraction) for n, a in self.others.items()}
-        rows = _between(self.kernels, self.rows, other.rows, fraction)
-        time = self.time + fraction * (other.time - self.time)
-        return Fields(rows, time, self.kernels, others, self._naming)
+        blended = (name for name in self.others if name[0] != "_")
+        others = {n: blend(self.others[n], other.others.get(n), fraction) for n in blended}
+        rows = _between(self.layout, self.rows, other.rows, fraction)
+        return Fields(rows, self.time + fraction * (other.time - self.time), self.layout, others)
 
 
 class Blend:
-    """`here` + `fraction` × (`there` − `here`), for φ and μ, standing for the state at `time`.
+    """`here` + `fraction` × (`there` − `here`), standing for the state at `time`.
 
     A negative fraction extrapolates. Only φ is written out at once, since a step on a large mesh
     takes as long as the memory that it moves.
@@ -63,24 +102,36 @@ class Blend:
 
     def __init__(self, here: Fields, there: Fields, fraction: float, time: float) -> None:
         self.here, self.there, self.fraction, self.time = here, there, fraction, time
-        self.phi, self.phi_square = here.phi, here.phi_square
-        if fraction:
-            self.phi = np.empty(len(here.phi))
-            self.phi_square = self._square(0, self.phi)
+        self.layout, self.phi = here.layout, np.empty(len(here.phi)) if fraction else here.phi
+        self.phi_square = self._square(0, self.phi) if fraction else here.phi_square
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name in self.layout.of_phi:
+            return self.phi[self.layout.of_phi[name]]
+        if name in self.layout.of_mu:
+            return self.mu[self.layout.of_mu[name]]
+        return _between(self.layout, self.here[name], self.there[name], self.fraction)
 
     @cached_property
     def mu(self) -> np.ndarray:
         """μ."""
-        return _between(self.here.kernels, self.here.mu, self.there.mu, self.fraction)
+        return _between(self.layout, self.here.mu, self.there.mu, self.fraction)
+
+    @cached_property
+    def others(self) -> dict[str, np.ndarray]:
+        """The arrays besides φ and μ that are not internal."""
+        return {name: self[name] for name in self.here.others if not is_internal(name)}
 
     @property
     def mu_square(self) -> float:
-        """This rank's share of μ·Kμ."""
+        """As that of `Fields`."""
         return self._square(1, 0)
 
     def _square(self, row: int, out: np.ndarray | int) -> float:
         here, there = self.here, self.there
-        return here.kernels.blend(len(here.phi), here.rows, there.rows, self.fraction, row, out)
+        return self.layout.kernels.blend(
+            len(here.phi), here.rows, there.rows, self.fraction, row, out
+        )
 
 
 State = Fields | Blend
@@ -91,7 +142,7 @@ def blend(here: np.ndarray | None, there: np.ndarray | None, fraction: float) ->
     return None if here is None or there is None else here + fraction * (there - here)
 
 
-def _between(kernels: Library, here: np.ndarray, there: np.ndarray, fraction: float) -> np.ndarray:
+def _between(layout: Layout, here: np.ndarray, there: np.ndarray, fraction: float) -> np.ndarray:
     out = np.empty_like(here)
-    kernels.between(out.size, here, there, fraction, out)
+    layout.kernels.between(out.size, here, there, fraction, out)
     return out

@@ -1,8 +1,27 @@
-"""Formulas as data: parsed from text or traced from Python, then differentiated and evaluated."""
+"""Formulas as data: parsed, traced or taken from UFL, then differentiated and evaluated."""
 
 from fem_gpav.expression.calculus import derivative
 from fem_gpav.expression.parser import parse
 from fem_gpav.expression.tracing import trace
-from fem_gpav.expression.tree import Expression, apply, number, variable
+from fem_gpav.expression.tree import (
+    Expression,
+    Live,
+    apply,
+    as_expression,
+    is_ufl,
+    number,
+    variable,
+)
 
-__all__ = ["Expression", "apply", "derivative", "number", "parse", "trace", "variable"]
+__all__ = [
+    "Expression",
+    "Live",
+    "apply",
+    "as_expression",
+    "derivative",
+    "is_ufl",
+    "number",
+    "parse",
+    "trace",
+    "variable",
+]

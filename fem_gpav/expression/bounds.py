@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.expression.operations import OPERATIONS
-from fem_gpav.expression.tree import Expression, apply
+from fem_gpav.expression.tree import Expression, Live, apply
 
 Range = tuple[Any, Any]  # the low and the high end. One array in both places is an exact value.
 
@@ -20,6 +20,8 @@ def bounds(expression: Expression, **ranges: Range) -> Range:
     """Return the least and the greatest value that a formula can take."""
 
     def visit(node: Expression, *args: Range) -> Range:
+        if isinstance(node.value, Live) and node.value not in ranges:
+            return (node.value.read(),) * 2
         if not args:
             return (node.value, node.value) if node.kind == "number" else ranges[node.value]
         function = OPERATIONS[node.kind].numpy

@@ -49,6 +49,16 @@ _RULES: dict[str, Callable[..., Expression]] = {
 }
 
 
+def slope_name(name: str, axis: int) -> str:
+    """Return the name of the variable for one component of another's gradient."""
+    return f"d_d{'xyz'[axis]}({name})"
+
+
+def sloped(name: str) -> str | None:
+    """Return the variable of whose gradient `name` is a component, if it is one."""
+    return name[5:-1] if name.startswith(("d_dx(", "d_dy(", "d_dz(")) else None
+
+
 @lru_cache(maxsize=16)  # set-up asks for the same few again and again
 def derivative(expression: Expression, name: str) -> Expression:
     """Return the derivative with respect to the variable `name`. That of a jump is zero."""

@@ -7,7 +7,7 @@ from functools import reduce
 from typing import NoReturn
 
 from fem_gpav.expression.operations import FUNCTIONS
-from fem_gpav.expression.tree import Expression, apply, number, variable
+from fem_gpav.expression.tree import Expression, apply, as_expression, is_ufl, number, variable
 from fem_gpav.runtime.errors import InputError, finite, suggestion
 
 MAX_LENGTH = 20_000
@@ -52,7 +52,8 @@ def parse(
     for name, value in (constants or {}).items():
         if name in names or name in FUNCTIONS or name in _SPELLINGS or name in _BINDING:
             raise InputError(f"the constant {name!r} has the name of a built-in. Rename it.")
-        names[name] = number(finite(f"the constant {name!r}", value))
+        live = is_ufl(value) or isinstance(value, Expression)
+        names[name] = as_expression(value if live else finite(f"the constant {name!r}", value))
     return checked_size(_Parser(text, names).whole())
 
 

@@ -1,13 +1,16 @@
 """A formula as a graph of operations, which Python's operators and NumPy's functions extend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fem_gpav.expression.operations import OPERATIONS, OPERATORS
+
+if TYPE_CHECKING:
+    from ufl.core.expr import Expr
 
 _BY_NUMPY = {operation.numpy: name for name, operation in OPERATIONS.items()}
 _REWRITES: dict[Any, Callable[..., "Expression"]] = {
@@ -20,6 +23,20 @@ _REWRITES: dict[Any, Callable[..., "Expression"]] = {
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Any, Any], "Expression"]:
     return lambda self, other: apply(name, other, self) if reflected else apply(name, self, other)
+
+
+class Live(str):
+    """The name of a variable that stands for a UFL expression in the user's DOLFINx objects.
+
+    Attributes:
+        source: That scalar expression.
+        uniform: Whether it has one value in the whole domain, as a `Constant` has.
+        read: Returns that value. For any other it returns the mean, once that has been taken.
+    """
+
+    source: "Expr"
+    uniform: bool
+    read: Callable[[], float]
 
 
 class Expression:
@@ -49,6 +66,11 @@ class Expression:
         """The names that the value depends on."""
         return {node.value for node in self.nodes if node.kind == "variable"}
 
+    @property
+    def live(self) -> list[Live]:
+        """Those of the `variables` that stand for DOLFINx objects."""
+        return list(dict.fromkeys(n.value for n in self.nodes if isinstance(n.value, Live)))
+
     @cached_property
     def _program(self) -> list[tuple["Expression", list[int], list[int]]]:
         """Each of `nodes`, where its arguments stand among them, and those it uses last."""
@@ -71,20 +93,29 @@ class Expression:
 
     def substituted(self, name: str, other: "Expression") -> "Expression":
         """Return the formula with `other` in the place of the variable `name`."""
+        return self.replaced({name: other})
+
+    def replaced(self, others: Mapping[str, "Expression | float"]) -> "Expression":
+        """Return the formula with other formulas or numbers in the place of some variables."""
 
         def visit(node: Expression, *args: Expression) -> Expression:
             if args:
                 return apply(node.kind, *args)
-            return other if node.kind == "variable" and node.value == name else node
+            return as_expression(others.get(node.value, node)) if node.kind == "variable" else node
 
         return self.fold(visit)
 
     def __call__(self, **values: ArrayLike) -> NDArray[np.float64]:
-        """Evaluate on arrays. Where the formula is undefined the result is not finite."""
+        """Evaluate on arrays. Where the formula is undefined the result is not finite.
+
+        A `Live` variable that is not among the `values` is read.
+        """
 
         def visit(node: Expression, *args: Any) -> Any:
             if node.args:
                 return np.asarray(OPERATIONS[node.kind].numpy(*args), float)
+            if isinstance(node.value, Live) and node.value not in values:
+                return node.value.read()
             return node.value if node.kind == "number" else values[node.value]
 
         with np.errstate(all="ignore"):
@@ -153,9 +184,25 @@ def variable(name: str) -> Expression:
     return Expression("variable", value=name)
 
 
+def is_ufl(value: object) -> bool:
+    """Return whether a value is a UFL expression, such as a DOLFINx function or constant."""
+    return hasattr(value, "ufl_shape")
+
+
+def as_expression(value: "Expression | Expr | float") -> Expression:
+    """Return a number or a scalar UFL expression as a formula."""
+    if isinstance(value, Expression):
+        return value
+    if is_ufl(value):
+        from fem_gpav.expression.from_ufl import from_ufl  # which imports this module, and UFL
+
+        return from_ufl(value)
+    return number(value)
+
+
 def apply(name: str, *arguments: Expression | float) -> Expression:
     """Return the operation `name` on `arguments`, with constants and identities worked out."""
-    args = tuple(arg if isinstance(arg, Expression) else number(arg) for arg in arguments)
+    args = tuple(map(as_expression, arguments))
     known = [arg.value if arg.kind == "number" else None for arg in args]
     if None not in known:
         with np.errstate(all="ignore"):

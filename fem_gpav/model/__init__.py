@@ -4,16 +4,21 @@ from fem_gpav.model.fluids import Flow
 from fem_gpav.model.initial import Drops, Image
 from fem_gpav.model.model import Model
 from fem_gpav.model.potentials import FloryHuggins
-from fem_gpav.model.several import Field, Mixture
+from fem_gpav.model.several.field import Field
+from fem_gpav.model.several.mixture import Mixture
 from fem_gpav.model.tabulated import Tabulated
+from fem_gpav.model.terms import Auxiliary, Energy, Load
 from fem_gpav.model.walls import Wall
 
 __all__ = [
+    "Auxiliary",
     "Drops",
+    "Energy",
     "Field",
     "FloryHuggins",
     "Flow",
     "Image",
+    "Load",
     "Mixture",
     "Model",
     "Tabulated",

@@ -1,43 +1,72 @@
 """From what a user gives for a coefficient to its formula, and back to JSON."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from fem_gpav.expression import Expression, number, parse, trace
+from fem_gpav.expression import Expression, as_expression, is_ufl, number, parse, trace
 from fem_gpav.runtime.errors import InputError, finite
 
 SPACE_TIME = ("x", "y", "z", "t")
 OF_STATE = ("phi", "mu", *SPACE_TIME)
 
-Constants = Mapping[str, float] | None
+Constants = Mapping[str, Any] | None
+PYTHON = "<Python function>"  # stands in JSON for whatever only a program can give
+
+
+def unshadowed(names: Sequence[str], constants: Container[str] | None) -> list[str]:
+    """Return those of some variables' names that are not the name of a constant."""
+    return [name for name in names if name not in (constants or ())]
 
 
 def potential_variables(constants: Container[str] | None) -> list[str]:
     """Return those of a potential or a mobility. A constant such as z or t keeps its meaning."""
-    return ["phi", *(name for name in SPACE_TIME if name not in (constants or ()))]
+    return ["phi", *unshadowed(SPACE_TIME, constants)]
 
 
 def source_variables(constants: Container[str] | None) -> list[str]:
     """Return those of a source. A constant named mu keeps its meaning."""
-    return [*(name for name in ("phi", "mu") if name not in (constants or ())), *SPACE_TIME]
+    return [*unshadowed(("phi", "mu"), constants), *SPACE_TIME]
 
 
 def formula(name: str, value: Any, variables: Sequence[str], constants: Constants) -> Expression:
-    """Return a number or a text as a formula."""
+    """Return a number, a text or a scalar UFL expression as a formula."""
     if isinstance(value, Expression):
         return value
-    if not isinstance(value, str):
+    if not (isinstance(value, str) or is_ufl(value)):
         return number(finite(name, value))
     try:
-        return parse(value, variables, constants)
+        return as_expression(value) if is_ufl(value) else parse(value, variables, constants)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
+def is_python_function(value: object) -> bool:
+    """Tell a function from a formula and from UFL, which can be called too."""
+    return callable(value) and not (isinstance(value, Expression) or is_ufl(value))
+
+
+def source(
+    name: str, value: Any, variables: Sequence[str], constants: Constants
+) -> Expression | Callable | None:
+    """Return a source as a formula, unless it is a Python function, or None if it is 0."""
+    if value is None or is_python_function(value):
+        return value
+    rate = formula(name, value, variables, constants)
+    return None if rate.value == 0 else rate
+
+
+def given_velocity(value: Any, constants: Constants) -> tuple[Expression, ...] | Callable | None:
+    """Return a velocity likewise. A DOLFINx function stays as it is, to be interpolated."""
+    if value is None or is_python_function(value) or hasattr(value, "function_space"):
+        return value
+    parts = vector("velocity", value, constants)
+    return None if all(part.value == 0 for part in parts) else parts
+
+
 def of_phi(name: str, value: Any, constants: Constants) -> Expression:
     """Return the formula of a potential or a mobility, which may be a Python function of φ."""
-    if isinstance(value, Expression) or not callable(value):
+    if not is_python_function(value):
         return formula(name, value, potential_variables(constants), constants)
     try:
         return trace(value, "phi")
@@ -47,6 +76,8 @@ def of_phi(name: str, value: Any, constants: Constants) -> Expression:
 
 def vector(name: str, value: Any, constants: Constants) -> tuple[Expression, ...]:
     """Return a formula in space and time for each coordinate."""
+    if is_ufl(value):
+        value = [value[i] for i in range(value.ufl_shape[0])] if value.ufl_shape else str(value)
     if isinstance(value, str | Real) or not hasattr(value, "__len__") or not 1 <= len(value) <= 3:
         raise InputError(
             f"{name} must have one entry for each coordinate, such as ['y', '0'], not {value!r}."
@@ -57,9 +88,9 @@ def vector(name: str, value: Any, constants: Constants) -> tuple[Expression, ...
 def as_json(value: Any) -> Any:
     """Return a coefficient as a checkpoint holds it. Python code appears as a label."""
     if isinstance(value, Expression):
-        return value.value if value.kind == "number" else str(value)
+        return value.value if value.kind == "number" else PYTHON if value.live else str(value)
     if isinstance(value, tuple):
         return [as_json(part) for part in value]
     if isinstance(value, Mapping):
         return {str(key): as_json(part) for key, part in value.items()}
-    return value if value is None or isinstance(value, str | Real) else "<Python function>"
+    return value if value is None or isinstance(value, str | Real) else PYTHON

@@ -1,15 +1,21 @@
 """The equation's coefficients."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from fem_gpav.expression import Expression, number
+import numpy as np
+
+from fem_gpav.expression import Expression, as_expression, number
 from fem_gpav.model.fluids import checked_flow, written_flow
-from fem_gpav.model.formulas import as_json, formula, of_phi, source_variables, vector
+from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, source_variables
 from fem_gpav.model.potentials import double_well
-from fem_gpav.model.regions import checked_region, inside, piecewise
+from fem_gpav.model.regions import checked_region, piecewise
+from fem_gpav.model.several.field import check_auxiliary_names
+from fem_gpav.model.spec import Spec, clipped
 from fem_gpav.model.tensors import is_tensor, normalised
+from fem_gpav.model.terms import UserTerm, checked_terms
 from fem_gpav.model.walls import Wall, checked_angle, checked_wall, conditions, joined
 from fem_gpav.runtime.errors import InputError, finite, non_negative, positive
 from fem_gpav.runtime.values import Table, settle, unchanging
@@ -25,6 +31,9 @@ _PAIRS = (("surface_tension", "thickness"), ("gradient_coefficient", "potential"
 class Model:
     """∂φ/∂t + ∇·(uφ) = ∇·(m ∇μ) + f, with μ = −β Δφ + λ φ + H′(φ).
 
+    A DOLFINx `Constant` or `Function`, or a UFL expression, serves wherever a coefficient does.
+    A change to it takes effect from the next step.
+
     Give either `surface_tension` and `thickness`, or `gradient_coefficient` and `potential`.
 
     Args:
@@ -32,7 +41,7 @@ class Model:
             a constant symmetric matrix. Where it would be negative it counts as 0.
         surface_tension: σ of the double well H = β/(4η²) (φ² − 1)², with β = 3ση/(2√2).
         thickness: η of that double well.
-        gradient_coefficient: β.
+        gradient_coefficient: β, as a number, or as such an expression or function.
         potential: H, as such an expression or function, a `FloryHuggins` or a `Tabulated`.
         lambda_: λ.
         wells: The values of φ in the two phases, if not those found from the potential.
@@ -46,15 +55,16 @@ class Model:
         regions: For each group of cells that has its own, a mobility, potential or source.
         thermal_noise: kT, for a random flux that keeps the mixture at that temperature.
         constants: Names that the expressions may use.
+        terms: Any `Energy`, `Load` and `Auxiliary` of your own.
 
     Raises:
         InputError: If a coefficient is missing or impossible.
     """
 
     mobility: Any
-    surface_tension: float | None = None
-    thickness: float | None = None
-    gradient_coefficient: float | None = None
+    surface_tension: Any = None
+    thickness: Any = None
+    gradient_coefficient: Any = None
     potential: Any = None
     lambda_: float = 0.0
     wells: Sequence[float] | None = None
@@ -65,8 +75,10 @@ class Model:
     flow: Any = None
     regions: Mapping[str | int, Mapping[str, Any]] | None = None
     thermal_noise: float = 0.0
-    constants: Mapping[str, float] | None = None
-    beta: float = field(init=False)  # β and H, from whichever pair was given
+    constants: Mapping[str, Any] | None = None
+    terms: Sequence[UserTerm] = ()
+    spec: Spec = field(init=False)
+    beta: float = field(init=False)  # β and H, from whichever pair was given. NaN if β varies.
     H: Expression = field(init=False)
     m: Expression = field(init=False)  # it and H hold in every region
     anisotropy: Any = field(init=False)  # a tensor mobility over m, its largest value
@@ -87,12 +99,12 @@ class Model:
             thermal_noise=non_negative("thermal_noise", self.thermal_noise),
             lambda_=non_negative("lambda", self.lambda_),
             wells=None if self.wells is None else _checked_wells(self.wells),
-            source=self._checked_source(self.source),
-            velocity=self._checked_velocity(self.velocity),
+            source=source("source", self.source, source_variables(names), names),
+            velocity=given_velocity(self.velocity, names),
+            terms=checked_terms(self.terms, ["phi"]),
         )
         settle(self, flow=checked_flow(self.flow, self.velocity, self.boundaries, names))
         self._settle_mobility()
-        reactions(self)
         given = tuple(name for pair in _PAIRS for name in pair if getattr(self, name) is not None)
         if given not in _PAIRS:
             raise InputError(
@@ -100,14 +112,17 @@ class Model:
                 "with potential. Give one whole pair and nothing of the other."
             )
         if self.potential is None:
-            pair = {name: positive(name, getattr(self, name)) for name in given}
+            pair = {name: self._positive(name) for name in given}
             beta, potential = double_well(**pair)
-            settle(self, **pair, beta=beta)
+            settle(self, **pair)
         else:
-            beta = positive("gradient_coefficient", self.gradient_coefficient)
+            beta = self._positive("gradient_coefficient")
             potential = of_phi("potential", self.potential, names)
-            settle(self, gradient_coefficient=beta, potential=potential, beta=beta)
+            settle(self, gradient_coefficient=beta, potential=potential)
         settle(self, H=piecewise(potential, self.regions, "potential"))
+        settle(self, beta=math.nan if isinstance(beta, Expression) else beta)
+        settle(self, spec=self._spec(as_expression(beta)))
+        check_auxiliary_names(self.spec)
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in written(self).items() if value)
@@ -154,17 +169,43 @@ class Model:
             )
         settle(self, mobility=given, m=m, anisotropy=anisotropy)
 
-    def _checked_source(self, source: Any) -> Any:
-        if source is None or (callable(source) and not isinstance(source, Expression)):
-            return source
-        rate = formula("source", source, source_variables(self.constants), self.constants)
-        return None if rate.value == 0 else rate
+    def _positive(self, name: str) -> float | Expression:
+        """Return a coefficient as a number above 0, or as a formula if it varies."""
+        given = of_phi(name, getattr(self, name), self.constants)
+        if name != "gradient_coefficient" and "phi" in given.variables:
+            raise InputError(
+                f"{name} cannot depend on phi. Give gradient_coefficient and potential."
+            )
+        return given if given.variables else positive(name, given.value)
 
-    def _checked_velocity(self, velocity: Any) -> Any:
-        if velocity is None or callable(velocity):
-            return velocity
-        parts = vector("velocity", velocity, self.constants)
-        return None if all(part.value == 0 for part in parts) else parts
+    def _spec(self, beta: Expression) -> Spec:
+        rate = self.source
+        if any("source" in given for given in (self.regions or {}).values()):
+            if not isinstance(rate, Expression | None):
+                raise InputError(
+                    "a region's source needs the model's to be an expression, or none."
+                )
+            rate = piecewise(number(0) if rate is None else rate, self.regions, "source")
+        return Spec(
+            names=("phi",),
+            rest=None,
+            conserved=np.ones(1, bool),
+            gradient=np.full((1, 1), 0.0 if beta.variables else beta.value),
+            mobility=np.full((1, 1), 0.0 if self.m.variables else self.m.value),
+            channels=[(np.ones(1), clipped(self.m))] if self.m.variables else [],
+            potential=self.H,
+            gradients={0: beta} if beta.variables else {},
+            lambda_=self.lambda_,
+            anisotropy=self.anisotropy,
+            sources={} if rate is None else {"phi": rate},
+            walls={"phi": self.boundaries},
+            velocity=self.velocity,
+            flow=self.flow,
+            thermal_noise=self.thermal_noise,
+            terms=self.terms,
+            constants=self.constants or {},
+            suffixed=False,
+        )
 
 
 def on_walls(model: Model, condition: str) -> dict[str | int, Any]:
@@ -173,34 +214,21 @@ def on_walls(model: Model, condition: str) -> dict[str | int, Any]:
     return {name: given[condition] for name, given in stated.items() if condition in given}
 
 
-def reactions(model: Model) -> list[tuple[Expression, Expression]]:
-    """Return the source in pieces, unless it is one given field: each rate, and where it acts."""
-    stated = {name: given for name, given in (model.regions or {}).items() if "source" in given}
-    answers = isinstance(model.source, Expression) and model.source.variables & {"phi", "mu"}
-    if not (stated or answers):
-        return []
-    pieces, rest = [], number(1)
-    for name, given in stated.items():
-        pieces.append((given["source"], rest * inside(name)))
-        rest = rest * (1 - inside(name))
-    pieces += [] if model.source is None else [(model.source, rest)]
-    if not all(isinstance(rate, Expression) for rate, _ in pieces):
-        raise InputError("a region's source needs the model's to be an expression, or none.")
-    return pieces
-
-
 def written(model: Model) -> dict[str, Any]:
     """Return arguments that rebuild a model, as JSON. Python forcing appears as a label."""
     energy: dict[str, Any] = {name: getattr(model, name) for name in _PAIRS[0]}
     if model.potential is not None:
-        energy = {"gradient_coefficient": model.beta, "potential": str(model.potential)}
+        energy = {"gradient_coefficient": model.gradient_coefficient}
+        energy["potential"] = (
+            as_json(model.potential) if model.potential.live else str(model.potential)
+        )
     walls = {
         name: {key: value for key, value in conditions(wall).items() if key != "contact_angle"}
         for name, wall in model.boundaries.items()
     }
     return {
         "mobility": as_json(model.mobility),
-        **energy,
+        **as_json(energy),
         "lambda_": model.lambda_,
         "wells": model.wells and list(model.wells),
         "source": as_json(model.source),
@@ -210,6 +238,7 @@ def written(model: Model) -> dict[str, Any]:
         "flow": written_flow(model.flow),
         "regions": as_json(model.regions),
         **({"thermal_noise": model.thermal_noise} if model.thermal_noise else {}),
+        **({"terms": as_json(model.terms)} if model.terms else {}),
     }
 
 

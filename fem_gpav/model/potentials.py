@@ -10,7 +10,9 @@ from fem_gpav.runtime.values import unchanging
 PHI = variable("phi")
 
 
-def double_well(surface_tension: float, thickness: float) -> tuple[float, Expression]:
+def double_well(
+    surface_tension: float | Expression, thickness: float | Expression
+) -> tuple[float | Expression, Expression]:
     """Return β = 3ση/(2√2) and H = β/(4η²) (φ² − 1)²."""
     beta = 3 * surface_tension * thickness / (2 * math.sqrt(2))
     return beta, beta / 4 / thickness / thickness * (PHI**2 - 1) ** 2

@@ -1,30 +1,46 @@
-"""The equations that every kind of mixture comes down to."""
+"""The one set of equations that a `Model` and a `Mixture` both come down to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fem_gpav.expression import Expression, apply, variable
-from fem_gpav.model.several.field import Field
-from fem_gpav.runtime.errors import InputError
+from fem_gpav.model.fluids import Flow
+from fem_gpav.model.terms import UserTerm
+from fem_gpav.model.walls import Wall, conditions
+from fem_gpav.runtime.values import Table
 
 Channel = tuple[np.ndarray, Expression]
+Walls = Mapping[str | int, Wall]
 
 
-class Coupling(NamedTuple):
-    """E = ∫ ½ Σ Kᵢⱼ ∇uᵢ·∇uⱼ + H(u), with ∂u/∂t = ∇·(M ∇μ), or −M μ where u is not conserved.
+class Spec(NamedTuple):
+    """E = ∫ ½ Σ Kᵢⱼ ∇uᵢ·∇uⱼ + λ/2 |u|² + H(u), with μᵢ = δE/δuᵢ, for any number of fields u.
+
+    A conserved field obeys ∂u/∂t = ∇·(M ∇μ) + f, and any other ∂u/∂t = −M μ + f.
 
     Attributes:
         names: Those of the unknowns u.
         rest: That of a further field, if there is one, which is 1 − Σ uᵢ.
         conserved: Whether each unknown is.
-        gradient: K.
+        gradient: The constant part of K.
         mobility: The constant part of M.
-        channels: The part that varies: the sum of m(u) d dᵀ over these pairs (d, m).
+        channels: The part of M that varies: the sum of m d dᵀ over these pairs (d, m).
         potential: H.
+        gradients: The diagonal entries of K that vary, by their field's place.
         wells: The states of the phases, a column for each, if the model itself knows them.
         wetting: Likewise the energy per area of each wall that has contact angles.
+        lambda_: λ.
+        anisotropy: A matrix in space that multiplies the mobility of the conserved fields.
+        sources: Each field's f, by its name: a formula, a Python function or a DOLFINx function.
+        walls: The conditions on each field, by its name.
+        velocity: A given one, which carries every field.
+        flow: The fluids, if the velocity is solved for.
+        thermal_noise: kT.
+        terms: The user's own.
+        constants: The names that a text may use.
+        suffixed: Whether a field's name is part of the names of its μ and of its columns.
     """
 
     names: tuple[str, ...]
@@ -34,13 +50,33 @@ class Coupling(NamedTuple):
     mobility: np.ndarray
     channels: Sequence[Channel]
     potential: Expression
+    gradients: Mapping[int, Expression] = Table({})
     wells: np.ndarray | None = None
-    wetting: Mapping[Any, Expression] | None = None
+    wetting: Mapping[str, Expression] | None = None
+    lambda_: float = 0.0
+    anisotropy: np.ndarray | None = None
+    sources: Mapping[str, Expression | Callable] = Table({})
+    walls: Mapping[str, Walls] = Table({})
+    velocity: tuple[Expression, ...] | Callable | None = None
+    flow: Flow | None = None
+    thermal_noise: float = 0.0
+    terms: Sequence[UserTerm] = ()
+    constants: Mapping[str, Any] = Table({})
+    suffixed: bool = True
 
     @property
     def shown(self) -> tuple[str, ...]:
         """The names of all the fields."""
         return (*self.names, self.rest) if self.rest else self.names
+
+    @property
+    def potentials(self) -> tuple[str, ...]:
+        """The names of the unknowns' chemical potentials."""
+        return tuple(self.named("mu", name) for name in self.names)
+
+    def named(self, kind: str, field: str) -> str:
+        """Return what a field's array or column of some kind is called, such as `mass_a`."""
+        return f"{kind}_{field}" if self.suffixed else kind
 
     def completed(self, states: np.ndarray) -> np.ndarray:
         """Return states with a row for each of `shown`."""
@@ -50,6 +86,17 @@ class Coupling(NamedTuple):
         """Return a formula in all the fields as one in the unknowns."""
         return formula.substituted(self.rest, fractions(self.shown)[-1]) if self.rest else formula
 
+    def on_walls(self, condition: str) -> Iterator[tuple[str, str | int, Any]]:
+        """Yield the field, the wall and the value of each condition of one kind."""
+        for name, walls in self.walls.items():
+            for side, wall in walls.items():
+                if condition in (given := conditions(wall)):
+                    yield name, side, given[condition]
+
+    def coefficients(self) -> list[Expression]:
+        """Return the formulas that the scales depend on: H, and what varies of K and M."""
+        return [self.potential, *self.gradients.values(), *(m for _, m in self.channels)]
+
 
 def fractions(names: Sequence[str]) -> list[Expression]:
     """Return a formula for each of some fields that add up to 1, in all but the last."""
@@ -57,88 +104,6 @@ def fractions(names: Sequence[str]) -> list[Expression]:
     return [*free, 1 - sum(free[1:], free[0])]
 
 
-def exchanges(count: int) -> np.ndarray:
-    """Return the change in all of `count` fractions for a change in each but the last."""
-    return np.vstack([np.eye(count - 1), -np.ones(count - 1)])
-
-
 def clipped(mobility: Expression) -> Expression:
     """Return a mobility that counts as 0 where it would be negative or undefined."""
     return apply("where", mobility > 0, mobility, 0)
-
-
-def typed(fields: Mapping[str, Field], potential: Expression) -> Coupling:
-    """Return the coupling of fields whose matrices and potential the user has written out."""
-    names, conserved = tuple(fields), np.array([field.conserved for field in fields.values()])
-    gradient, mobility = (matrix(fields, key) for key in ("gradient_coefficient", "mobility"))
-    for i, j in np.argwhere(mobility * (conserved[:, None] > conserved)):
-        raise InputError(
-            f"the mobility couples {names[i]!r}, which is conserved, with {names[j]!r}, which is "
-            "not. Remove that entry: only fields of one kind can share a mobility."
-        )
-    diagonal = [field.mobility[name] for name, field in fields.items()]
-    varies = np.array([bool(entry.variables) for entry in diagonal])
-    check_definite("gradient_coefficient", gradient, names)
-    check_definite("mobility", mobility[~varies][:, ~varies], np.array(names)[~varies].tolist())
-    channels = [(np.eye(len(names))[i], clipped(diagonal[i])) for i in np.flatnonzero(varies)]
-    return Coupling(names, None, conserved, gradient, mobility, channels, potential)
-
-
-def matrix(fields: Mapping[str, Field], key: str) -> np.ndarray:
-    """Return the symmetric matrix whose rows the fields hold, with 0 for an entry that varies."""
-    names, found = list(fields), np.zeros((len(fields), len(fields)))
-    for row, (name, field) in zip(found, fields.items(), strict=True):
-        entries = getattr(field, key) or {}
-        if name not in entries:
-            lacks = "its own entry in its" if entries else "a"
-            raise InputError(f"the field {name!r} lacks {lacks} {key}. Give it one above 0.")
-        for other, entry in entries.items():
-            row[names.index(other)] = 0.0 if entry.variables else entry.value
-    for i, j in np.argwhere(~np.isclose(found, found.T, rtol=1e-12, atol=0)):
-        raise InputError(
-            f"the {key} matrix is not symmetric: the row of {names[i]!r} has {found[i, j]:g} for "
-            f"{names[j]!r}, and that of {names[j]!r} has {found[j, i]:g} for {names[i]!r}. Give "
-            "both rows the same number."
-        )
-    return (found + found.T) / 2
-
-
-def pairwise(fields: Mapping[str, Field], key: str) -> np.ndarray:
-    """Return a number for each pair, which either of the two may give, or else NaN."""
-    names, found = list(fields), np.full((len(fields), len(fields)), np.nan)
-    np.fill_diagonal(found, 0)
-    for i, (name, field) in enumerate(fields.items()):
-        for other, entry in (getattr(field, key) or {}).items():
-            j = names.index(other)
-            if not np.isnan(found[i, j]) and found[i, j] != entry.value:
-                raise InputError(
-                    f"the {key} of {name!r} and {other!r} is given as both {found[i, j]:g} and "
-                    f"{entry.value:g}. Give it once."
-                )
-            found[i, j] = found[j, i] = entry.value
-    return found
-
-
-def definite(values: np.ndarray) -> bool:
-    """Return whether a symmetric matrix is positive definite, whatever each row's unit."""
-    if not (np.diag(values) > 0).all():
-        return False
-    roots = np.sqrt(np.diag(values))
-    return bool((np.linalg.eigvalsh(values / roots / roots[:, None]) > 1e-10).all())
-
-
-def check_definite(key: str, values: np.ndarray, names: Sequence[str]) -> None:
-    """Refuse a matrix that is not positive definite, and name the fields at fault."""
-    for name, entry in zip(names, np.diag(values), strict=True):
-        if not entry > 0:
-            raise InputError(
-                f"the {key} matrix is not positive definite: its entry for {name!r} is {entry:g}. "
-                "Make that greater than 0, however little."
-            )
-    for count in range(2, len(names) + 1):
-        if not definite(values[:count, :count]):
-            raise InputError(
-                f"the {key} matrix is not positive definite: the cross terms among "
-                f"{', '.join(map(repr, names[:count]))} outweigh the diagonal. Make them smaller, "
-                "or if these fields add up to a constant, leave one of them out."
-            )

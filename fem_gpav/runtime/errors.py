@@ -14,6 +14,10 @@ class SimulationError(RuntimeError):
     """A run failed on its way. It is raised on every rank."""
 
 
+class SolveError(SimulationError):
+    """A linear or nonlinear solve failed. A smaller step may succeed."""
+
+
 class SimulationWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
 

@@ -99,9 +99,7 @@ def _averaged_start(stepper: Stepper, step: Step) -> Level:
     first = stepper.attempt(Step(now, now, dt, now.time + dt, 1))
     second = stepper.attempt(Step(now, first, dt, now.time + 2 * dt, 1))
     mean = first.toward(second, 0.5)
-    load = equation.load(step.time, mean.fields)
-    fields = equation.completed(mean.fields.rows, step.time, load=load).including(
-        mean.fields.others
+    fields = equation.balanced(
+        equation.completed(mean.fields.rows, step.time, **mean.fields.others)
     )
-    (energy,) = equation.total(equation.energy(fields))
-    return Level(step.time, step.dt, fields, energy, mean.R, mean.xi, mean.books)
+    return stepper.relevelled(mean._replace(time=step.time, dt=step.dt, fields=fields))

@@ -14,30 +14,24 @@ and updates the scalar R, which follows ρ[φ] = √(E[φ] + c₀):
     2B       after           ρ[φⁿ⁺¹]    ρ[φ̃]       (μⁿ + μⁿ⁺¹)/2     R̄/ρ[φ̄]
 
 At first order φ̄ = φ̃ = φⁿ, so each class serves both orders. Conditions that change in time
-rescale Rⁿ first. Open walls and reactions add to W: as expected for ξ, and as it turns out for R.
+rescale Rⁿ first.
 """
 
 import sys
 
-import numpy as np
-
-from fem_gpav.equation import Blend, Fields, State
+from fem_gpav.equation import Blend, State
 from fem_gpav.equation.state import blend
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
 
 
 class _Gpav(Stepper):
-    def _fields(self, step: Step, s: float, load: np.ndarray | None) -> Fields:
-        force = self.equation.force(step.bar)
-        return self.equation.completed(self.solve(step, s * s, force, load), step.time, load=load)
-
-    def _heated(self, step: Step, tilde: State) -> tuple[float, float]:
+    def _conditioned(self, step: Step, tilde: State) -> tuple[float, float]:
         """Return Rⁿ and Eⁿ under the conditions at the end of the step, with ξ as it was."""
         now, equation = step.now, self.equation
         if not equation.timed:
             return now.R, now.energy
-        energy = now.energy + equation.total(equation.heat(tilde, now.time, step.time))[0]
+        energy = now.energy + equation.total(equation.energy_gain(tilde, now.time, step.time))[0]
         return now.R * self.rho(energy) / self.rho(now.energy), energy
 
     def _update(
@@ -58,9 +52,10 @@ class _Gpav(Stepper):
 class SchemeA(_Gpav):
     """1A, 2A and 2R: ξ comes from extrapolated fields, before the solve."""
 
-    def attempt(self, step: Step) -> Level:
+    def single(self, step: Step) -> Level:
         equation, bar, tilde = self.equation, step.bar, step.tilde()
-        load, (R, energy) = equation.load(step.time, bar), self._heated(step, tilde)
+        loads, (R, energy) = equation.load(bar), self._conditioned(step, tilde)
+        load = loads.total
         half_load = blend(step.now.load, load, 0.5) if step.order == 2 else step.now.load
         rates = equation.dissipation(tilde), equation.work(half_load, tilde)
         if step.order == 1:
@@ -69,36 +64,31 @@ class SchemeA(_Gpav):
         else:
             *energies, D, W = equation.total(equation.energy(bar), equation.energy(tilde), *rates)
             a, b = self.rho(energies[0]), self.rho(energies[1] + (energy - step.now.energy) / 2)
-        xi = self._update(R, step.dt, a, b, D, W + step.expected_power())[0] / a
+        xi = self._update(R, step.dt, a, b, D, W)[0] / a
 
-        fields = self._fields(step, xi, load)
-        (energy,), (books, power) = equation.total(equation.energy(fields)), step.books()
-        R = self._relaxed(*self._update(R, step.dt, a, b, D, W + power), energy)
-        return Level(step.time, step.dt, fields, energy, R, xi, books)
+        level = self.level(step, self.solve(step, xi * xi, equation.force(bar), loads))
+        R = self._relaxed(*self._update(R, step.dt, a, b, D, W), level.energy)
+        return level._replace(R=R, xi=xi)
 
 
 class SchemeB(_Gpav):
     """1B and 2B: s comes from the extrapolated R, and ξ from the new fields, after the solve."""
 
-    def attempt(self, step: Step) -> Level:
+    def single(self, step: Step) -> Level:
         equation, now, bar, tilde = self.equation, step.now, step.bar, step.tilde()
-        load, (R, heated) = equation.load(step.time, bar), self._heated(step, tilde)
+        loads, (R, conditioned) = equation.load(bar), self._conditioned(step, tilde)
         if step.order == 2:
             energies = equation.total(equation.energy(bar), equation.energy(tilde))
         else:
             energies = [now.energy, now.energy]
         s = (now.R + step.omega * (now.R - step.before.R)) / self.rho(energies[0])
 
-        fields = self._fields(step, s, load)
+        level = self.level(step, self.solve(step, s * s, equation.force(bar), loads))
+        fields, load = level.fields, loads.total
         middle = Blend(now.fields, fields, 0.5, tilde.time) if step.order == 2 else fields
         middle_load = blend(now.load, load, 0.5) if step.order == 2 else load
-        energy, D, W = equation.total(
-            equation.energy(fields),
-            equation.dissipation(middle),
-            equation.work(middle_load, middle),
-        )
-        a, (books, power) = self.rho(energy), step.books()
-        b = self.rho(energies[1] + (heated - now.energy) / 2) if step.order == 2 else a
-        R, ceiling = self._update(R, step.dt, a, b, D, W + power)
-        relaxed = self._relaxed(R, ceiling, energy)
-        return Level(step.time, step.dt, fields, energy, relaxed, R / a, books)
+        D, W = equation.total(equation.dissipation(middle), equation.work(middle_load, middle))
+        a = self.rho(level.energy)
+        b = self.rho(energies[1] + (conditioned - now.energy) / 2) if step.order == 2 else a
+        R, ceiling = self._update(R, step.dt, a, b, D, W)
+        return level._replace(R=self._relaxed(R, ceiling, level.energy), xi=R / a)

@@ -12,10 +12,15 @@ kT/2. For a quadratic energy and even steps, the equilibrium is then exact at an
     order   F                    covariance of each ζ
     1       ζⁿ⁺¹                 kT (βK + (λ + 2S − H″) M)
     2       (ζⁿ⁺¹ − ζⁿ)/√2       kT (βK + (λ + 4S − 3H″) M)
+
+In a converged step the force is h(φⁿ⁺¹) + F, and H″ stands for S.
 """
 
 import math
 
+import numpy as np
+
+from fem_gpav.equation.equation import Loads
 from fem_gpav.schemes.settings import stabiliser_of
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
@@ -36,17 +41,15 @@ class Langevin(Stepper):
         assert noise is not None
         draw = int(now.books[DRAW]) + 1
         blend = math.sqrt(step.dt) / step.tau, -step.memory * math.sqrt(now.dt) / step.tau
-        kicks, load = noise.flux(bar, draw, *blend), equation.load(step.time, bar)
-
-        force = equation.force(step.ahead(0.0))
-        if step.omega:
-            force += step.omega * (force - equation.force(step.ahead(-1.0)))
-        times, stabiliser = 2 * step.order, stabiliser_of(self.scheme, equation.stabiliser)
-        level, slope = (0.0, 1) if step.local else (times * stabiliser, 1 - times)
+        kicks = Loads(noise.flux(bar, draw, *blend), np.zeros(len(equation.accounts)))
         blend = (1.0, 0.0) if step.order == 1 else (0.5**0.5, -(0.5**0.5))
-        force += noise.force(bar, draw, *blend, equation.lambda_ + level, slope)
-
-        rows = self.solve(step, 1.0, force, kicks if load is None else kicks + load)
-        fields = equation.completed(rows, step.time, load=load)
-        (energy,), books = equation.total(equation.energy(fields)), {**step.books()[0], DRAW: draw}
-        return Level(step.time, step.dt, fields, energy, self.rho(energy), 1.0, books)
+        if step.converged:
+            level = self.converged(step, kicks, noise.force(bar, draw, *blend, 0.0, 1))
+        else:
+            force = equation.force(step.ahead(0.0))
+            if step.omega:
+                force += step.omega * (force - equation.force(step.ahead(-1.0)))
+            times, stabiliser = 2 * step.order, stabiliser_of(self.scheme, equation.stabiliser)
+            force += noise.force(bar, draw, *blend, times * stabiliser, 1 - times)
+            level = self.level(step, self.solve(step, 1.0, force, self.loads(step).plus(kicks)))
+        return level._replace(books={**level.books, DRAW: draw})

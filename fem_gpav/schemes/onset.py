@@ -6,12 +6,12 @@ a long implicit step damps it where it should grow. So its rate of growth bounds
 
 import math
 
-from fem_gpav.equation import Equation
+from fem_gpav.equation import Equation, Fields
 from fem_gpav.equation.seeds import Growth
 from fem_gpav.schemes.state import Level, Step
 
 _E_FOLDS = 40.0  # after which a seed of round-off size would have shown
-_ROUND_OFF = 1e-12
+SENSITIVE = 23.0  # e-folds, which make a seed of round-off size a millionth of the field
 _TIGHT = 1e-5  # the tolerance of a solve that leaves no seeds of its own
 
 
@@ -23,18 +23,28 @@ class Onset:
     """
 
     def __init__(self, equation: Equation, stabiliser: float, tolerance: float) -> None:
-        self._seeds, self._stabiliser, self._tolerance = equation.seeds(), stabiliser, tolerance
-        self._tapered = equation.tapered
-        self._known: list[tuple[Level, Growth]] = []
+        self._equation, self._stabiliser, self._tolerance = equation, stabiliser, tolerance
+        self._known: list[tuple[Fields, Growth]] = []
         self.grown = 0.0
 
     def pending(self, level: Level) -> bool:
         """Return whether a seed may be growing unseen."""
         return self.grown < _E_FOLDS and self._growth(level).rate > 0
 
-    def longest(self, before: Level, level: Level, order: int, local: bool) -> float:
-        """Return the longest step from `level` that follows a seed."""
-        return min(self._while_nearing(before, level), self._while_growing(level, order, local))
+    def longest(self, level: Level, order: int, converged: bool) -> float:
+        """Return the step at which a seed's rate of growth is wrong by four times the tolerance."""
+        if not self.pending(level):
+            return math.inf
+        rate, concavity = self._growth(level)
+
+        def bound(inertia: float) -> float:
+            return min((4 * self._tolerance / inertia) ** (1 / order), 0.25) / rate
+
+        if converged:
+            return bound(1)
+        tau = bound(2) / (1.5 if order == 2 else 1)  # of a step that none can exceed
+        matrix = self._equation.modes.matrix(self._equation.stabilisers(self._stabiliser, tau))
+        return bound(2 + 2 * matrix.diagonal().max() / concavity)
 
     def loosest(self, step: Step, longest: float) -> float:
         """Return the tolerance at which a solve leaves no more of a seed than the first ones did.
@@ -50,34 +60,9 @@ class Onset:
         rate = self._growth(level).rate
         self.grown = self.grown + rate * step.dt if rate else 0.0
 
-    def _while_nearing(self, before: Level, level: Level) -> float:
-        """Return the step in which a source moves the mean of φ by the tolerance, in gaps.
-
-        A mixture that is on its way into the spinodal takes along what is left of its seeds, and a
-        long step would get their decay wrong.
-        """
-        if self.grown >= _E_FOLDS or not self._growth(level).near:
-            return math.inf
-        drift = abs(self._growth(level).mean - self._growth(before).mean)
-        return self._tolerance * level.dt / drift if drift > _ROUND_OFF else math.inf
-
-    def _while_growing(self, level: Level, order: int, local: bool) -> float:
-        """Return the step at which a seed's rate of growth is wrong by four times the tolerance."""
-        if not self.pending(level):
-            return math.inf
-        rate, concavity, *_ = self._growth(level)
-
-        def bound(inertia: float) -> float:
-            return min((4 * self._tolerance / inertia) ** (1 / order), 0.25) / rate
-
-        if local:
-            return bound(1)
-        tau = bound(2) / (1.5 if order == 2 else 1)  # of a step that none can exceed
-        return bound(2 + 2 * self._tapered(self._stabiliser, tau) / concavity)
-
     def _growth(self, level: Level) -> Growth:
         for known, growth in self._known:
-            if known is level:
+            if known is level.fields:
                 return growth
-        self._known = [*self._known[-2:], (level, self._seeds(level.fields))]
+        self._known = [*self._known[-2:], (level.fields, self._equation.seeds(level.fields))]
         return self._known[-1][1]

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from fem_gpav.runtime.errors import InputError, choice, finite, non_negative, positive
 from fem_gpav.runtime.values import settle, unchanging
 
-NAMES = ("1A", "1B", "2A", "2B", "2R", "sav", "semi-implicit")
+NAMES = ("1A", "1B", "2A", "2B", "2R", "sav", "semi-implicit", "implicit")
 
 
 @unchanging
@@ -15,7 +15,9 @@ class Scheme:
 
     Args:
         name: "1A", "1B", "2A" and "2B" are the paper's gPAV schemes, and "sav" and "semi-implicit"
-            those that it compares with. "2R" is 2A with relaxation and the stabiliser.
+            those that it compares with. "2R" is 2A with relaxation and the stabiliser, and its
+            adaptive steps are converged where one solve is not enough. "implicit" solves every step
+            fully implicitly, by Newton's method.
         relaxation: Whether R returns to √(E + c₀) after each step, as far as it can without rising.
             By default only 2R relaxes.
         stabiliser: S, or True for the value found from the potential, or False for none.
@@ -40,7 +42,7 @@ class Scheme:
                 settle(self, **{option: self.name == "2R"})
         if not isinstance(self.relaxation, bool):
             raise InputError(f"relaxation must be true or false, not {self.relaxation!r}.")
-        if self.relaxation and self.name in ("sav", "semi-implicit"):
+        if self.relaxation and self.name in ("sav", "semi-implicit", "implicit"):
             raise InputError(f"only the gPAV schemes relax. Drop relaxation for {self.name}.")
         if not isinstance(self.stabiliser, bool):
             non_negative("stabiliser", self.stabiliser)

@@ -1,14 +1,14 @@
 """The state that a scheme advances, and the backward differences that every scheme shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.equation import Blend, Fields
-from fem_gpav.equation.exchange import POWER, Exchange
-from fem_gpav.equation.stabiliser import Local
+from fem_gpav.equation import Blend, Fields, State
 from fem_gpav.runtime.values import Table
+from fem_gpav.solvers.system import Task
 
 
 class Level(NamedTuple):
@@ -40,7 +40,9 @@ class Level(NamedTuple):
 
         fields = self.fields.toward(other.fields, fraction)
         energy, R, xi = map(between, self[3:6], other[3:6])
-        books = {name: between(value, other.books[name]) for name, value in self.books.items()}
+        books = {
+            name: between(value, other.books.get(name, value)) for name, value in self.books.items()
+        }
         return Level(between(self.time, other.time), other.dt, fields, energy, R, xi, books)
 
 
@@ -57,8 +59,10 @@ class Step:
         memory: The weight of φⁿ − φⁿ⁻¹ in φ̂/γ.
         predicted: The extrapolation to the end of the step, at either order.
         bar: φ̄.
-        exchange: What has entered in the latest attempt at it, if anything can.
-        local: A stabiliser that varies in space, if the controller has chosen one.
+        latest: The state at which the loads that are not implicit are taken. That is φ̄, unless an
+            earlier attempt has found a better one.
+        converged: Whether the controller asks for the implicit step, and not a single solve.
+        tolerance: The controller's, or None for a fixed step.
         loosest: The largest tolerance of its solves. While a seed that is too small to show
             bounds the step, what a loose solve leaves would outgrow it.
         lagging: Whether the controller found that the stabiliser holds it back too much.
@@ -72,8 +76,9 @@ class Step:
         self.memory = omega**2 / (1 + 2 * omega)
         self.predicted = self.ahead(self.ratio)
         self.bar = self.predicted if order == 2 else self.ahead(0.0)
-        self.local: Local | None = None
-        self.exchange: Exchange | None = None
+        self.latest: State = self.bar
+        self.converged = False
+        self.tolerance: float | None = None
         self.loosest, self.lagging = 1.0, False
 
     def ahead(self, by: float) -> Blend:
@@ -85,22 +90,35 @@ class Step:
         time = self.now.time + (self.order - 1) * self.dt / 2
         return Blend(self.now.fields, self.before.fields, -self.omega / 2, time)
 
-    def expected_power(self) -> float:
-        """Return the rate at which the exchange works at the half step, by extrapolation."""
-        now, before = (level.books.get(POWER, 0.0) for level in (self.now, self.before))
-        return now + self.omega / 2 * (now - before)
+    @property
+    def task(self) -> Task:
+        """What a solver needs to know of it."""
+        return Task(self.tau, self.memory, self.bar, self.predicted, self.loosest)
 
-    def books(self) -> tuple[Mapping[str, float], float]:
-        """Return the books after the solve, and that rate as it has turned out. Collective.
+    @cached_property
+    def parabola(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """φ and μ by extrapolation from the last three levels, if the newest has kept enough."""
+        kept = self.now.fields.others
+        if self.order == 1 or self.before is self.now or "_acceleration" not in kept:
+            return None
+        reach = self.dt * (self.dt + self.now.dt) / 2
+        phi, mu = self.predicted.phi, self.predicted.mu
+        return phi + reach * kept["_acceleration"], mu + reach * kept["_mu_acceleration"]
 
-        Each account is stepped as the mass is, so that together they add up to it.
-        """
-        if self.exchange is None:
-            return self.now.books, 0.0
-        books, rates = dict(self.now.books), self.exchange.totals()
-        power = rates.pop(POWER)
-        for name, rate in rates.items():
+    def accelerations(self, fields: Fields) -> dict[str, np.ndarray]:
+        """Return what a level at its end keeps for the next `parabola`."""
+        if self.order == 1 or self.before is self.now:
+            return {}
+        reach = self.dt * (self.dt + self.now.dt) / 2
+        return {
+            "_acceleration": (fields.phi - self.predicted.phi) / reach,
+            "_mu_acceleration": (fields.mu - self.predicted.mu) / reach,
+        }
+
+    def books(self, accounts: Sequence[str], rates: np.ndarray) -> dict[str, float]:
+        """Return the books at its end. Each account is stepped as the mass is, so they add up."""
+        books = dict(self.now.books)
+        for name, rate in zip(accounts, rates.tolist(), strict=True):
             now, before = (level.books.get(name, 0.0) for level in (self.now, self.before))
             books[name] = now + self.memory * (now - before) + self.tau * rate
-        known = self.order == 2 and POWER in books
-        return books | {POWER: power}, (books[POWER] + power) / 2 if known else power
+        return books

@@ -1,16 +1,20 @@
 """The numerical core: it holds the state and advances it. It writes no file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fem_gpav.equation import Equation, Fields, Problem
-from fem_gpav.equation.exchange import SOURCE
 from fem_gpav.equation.forcing import Window
-from fem_gpav.equation.initial import Nodal, Start
-from fem_gpav.model.scales.phases import Phases
+from fem_gpav.equation.initial import Nodal, Start, starting
+from fem_gpav.equation.sampled_scales import check_model, landscape_of, span_of
+from fem_gpav.equation.state import is_internal
+from fem_gpav.model import Mixture, Model
+from fem_gpav.model.model import written
+from fem_gpav.model.scales.landscape import Landscape
+from fem_gpav.model.several import mixture
 from fem_gpav.runtime.errors import InputError, finite
 from fem_gpav.runtime.values import Table
 from fem_gpav.schemes.adaptive import AdaptiveSteps
@@ -18,14 +22,14 @@ from fem_gpav.schemes.fixed import take_step
 from fem_gpav.schemes.langevin import DRAW, first_draw
 from fem_gpav.schemes.settings import order_of
 from fem_gpav.schemes.state import Level, Step
+from fem_gpav.schemes.stepper import BelowFloor
 from fem_gpav.simulation.checks.advice import CRAWL_WINDOW, MESH_WINDOW, Advisor
-from fem_gpav.simulation.kinds import kind_of
 from fem_gpav.simulation.numerics import Numerics, Settings
-from fem_gpav.simulation.rescaling import fresh_scales
 from fem_gpav.space import Discretization
 from fem_gpav.storage.transfer import section
 
 Saved = tuple[dict[str, np.ndarray], dict[str, Any]]
+_SOURCE = "mass_from_source"
 _SCALARS = ("time", "dt", "energy", "R", "xi")
 
 
@@ -47,11 +51,10 @@ class Integrator:
     spent: Mapping[str, float] = Table({})
 
     def __init__(self, space: Discretization, model: Any, start: Start, settings: Settings) -> None:
-        self._kind = kind_of(model)
         self.discretization, self.model, self.settings = space, model, settings
         self.start, self.steps = finite("start", start.time), 0
         self._advisor = Advisor(space.nodes.comm)
-        problem, phi = self._kind.starting(space, model, start)
+        problem, phi = starting(space, model, start)
         self.numerics = numerics = Numerics(problem, settings, phi, self.start, self._advisor)
         fields, self._draw = (
             numerics.equation.with_potential(phi, self.start),
@@ -62,9 +65,10 @@ class Integrator:
         self._now = self._before = self._booked(numerics, self.start, fields, {})
         self._earlier: dict[str, int] = {}
         self.marks = _marks(numerics.equation, phi)
+        self._scaled = self.start  # when the scales were found
         self._shaped = self.start  # when the user last gave φ its shape
         self._advisor.relay(numerics.equation)
-        self._advisor.check_mesh(numerics.equation, phi)
+        self._advisor.check_mesh(numerics.equation, self._now.fields)
 
     @property
     def time(self) -> float:
@@ -72,7 +76,7 @@ class Integrator:
         return self._now.time
 
     @property
-    def phases(self) -> Phases:
+    def phases(self) -> Landscape:
         """The wells and scales of the potential."""
         return self.numerics.equation.phases
 
@@ -84,7 +88,7 @@ class Integrator:
             "rejected": self.numerics.controller.rejected,
             "factorizations": system.builder.factorizations,
             "linear_solves": system.solves,
-            "iterations": system.iterations,
+            "iterations": system.blocks.iterations,
             "assemblies": self.discretization.assemblies,
         }
         counts |= {name: counts.get(name, 0) + n for name, n in self.numerics.stepper.work.items()}
@@ -96,7 +100,8 @@ class Integrator:
 
     def revise(self, time: float, model: Any, settings: Settings, phi: np.ndarray | None) -> None:
         """Start afresh from a time within the last step, and from `phi` if it is given."""
-        if kind_of(model) is not self._kind or model.layout != self.model.layout:
+        check_model(model)
+        if type(model) is not type(self.model) or model.layout != self.model.layout:
             raise InputError("the new model must have the same fields. Start a new simulation.")
         if bool(model.flow) != bool(self.model.flow):
             raise InputError("a flow cannot be added or removed. Start a new run from this one.")
@@ -105,12 +110,11 @@ class Integrator:
         rescaled = model is not self.model or (phi is not None and not self.steps)
         phi = level.fields.phi if phi is None else phi
         if rescaled or settings is not self.settings:
-            span = self._kind.span(space, model, phi)
-            phases = (
-                self._kind.phases(space, model, span, (time, time)) if rescaled else self.phases
-            )
+            span = span_of(space, model, phi)
+            phases = landscape_of(space, model, span, (time, time)) if rescaled else self.phases
             numerics = Numerics(Problem(space, model, phases), settings, phi, time, self._advisor)
-        fields = numerics.checked_state(phi, time).including(level.fields.others)
+        kept = {name: a for name, a in level.fields.others.items() if not is_internal(name)}
+        fields = numerics.checked_state(phi, time).including(kept)
         first = self._booked(numerics, time, fields, level.books)
         if same_energy and numerics.auxiliary == self.numerics.auxiliary:
             first = first._replace(R=level.R)
@@ -119,11 +123,12 @@ class Integrator:
         numerics.controller.restart()
         self.numerics, self.model, self.settings = numerics, model, settings
         self._before = self._now = first
+        self._scaled = time if rescaled else self._scaled
         self._shaped = self._shaped if same_energy else time
         self.marks = self.marks if self.steps else _marks(numerics.equation, phi)
         self._advisor.relay(numerics.equation)
         if not same_energy:
-            self._advisor.check_mesh(numerics.equation, phi)
+            self._advisor.check_mesh(numerics.equation, self._now.fields)
 
     def foresee(self, end: float) -> None:
         """Advise on the run to `end` that is about to begin."""
@@ -138,32 +143,29 @@ class Integrator:
         forcing that the user's program may change at `limit` makes the step land there, and
         thermal noise, which an interpolation would smooth.
         """
-        if changes := fresh_scales(self.numerics, self._now, dt or self.settings.dt):
-            arrays, scalars = self.export()
-            self.restore((arrays, scalars | changes))
-        before, now, numerics, scheme = self._before, self._now, self.numerics, self.settings.scheme
-        order, equation = order_of(scheme), numerics.equation
+        self._keep_up(dt)
+        now, numerics, scheme = self._now, self.numerics, self.settings.scheme
+        equation = numerics.equation
         with np.errstate(all="ignore"):  # a blow-up is reported once, by its energy
-            if dt is None:
-                lands = equation.noise or any(term.coupled for term in equation.loads)
-                epoch = self.phases.epoch if numerics.adaptive else None
-                limit = min(limit if lands else math.inf, epoch.last if epoch else math.inf)
-                run = Window(self.start, now.time, limit, end)
-                level = numerics.controller.advance(numerics.stepper, before, now, run)
-            else:
-                level = take_step(numerics.stepper, Step(before, now, dt, now.time + dt, order))
+            try:
+                level = self._stepped(end, limit, dt)
+            except BelowFloor as fall:
+                if not self._unbounded:
+                    raise
+                self._lift(fall.energy)
+                level = self._stepped(end, limit, dt)
             if dt or not numerics.adaptive:
                 self._advisor.check_pulses(equation, now.time, level.time)
-        self._before, self._now = now, level
+        self._before, self._now = self._now, level
         self.steps += 1
         self._advisor.relay(equation)
         if self.steps % MESH_WINDOW == 0:
-            self._advisor.check_mesh(equation, level.fields.phi, level.time - self._shaped)
+            self._advisor.check_mesh(equation, level.fields, level.time - self._shaped)
         if isinstance(numerics.controller, AdaptiveSteps) and self.steps % CRAWL_WINDOW == 0:
             self._advisor.check_pace(
-                level, end, scheme, numerics.controller.take_cause(), numerics.yardstick
+                level, end, scheme, numerics.controller.take_cause(), numerics.norm
             )
-        if level.dt > equation.instant:
+        if not (equation.dirichlet and level.dt <= equation.instant):
             self._advisor.check_xi(level.xi, level.time, scheme, numerics.adaptive)
 
     def reached(self, time: float) -> bool:
@@ -179,7 +181,7 @@ class Integrator:
         level, space = self._now if time is None else self._level_at(time), self.discretization
         row = {"step": self.steps} | {name: getattr(level, name) for name in _SCALARS}
         row |= {"time": level.time if time is None else time}
-        arrays = {name: a for name, a in level.fields.arrays.items() if not name.startswith("load")}
+        arrays = {name: a for name, a in level.fields.arrays.items() if not is_internal(name)}
         for name, columns in self.numerics.equation.columns.items():
             row |= zip(columns, space.survey(arrays[name]), strict=True)
         return Report(row | {k: v for k, v in level.books.items() if k[0] != "_"}, arrays)
@@ -193,7 +195,7 @@ class Integrator:
         now, numerics, equation = self._now, self.numerics, self.numerics.equation
         if not now.dt:
             return False
-        change = numerics.yardstick(now.fields, self._before.fields.phi)
+        change = numerics.norm.drift(now.fields, self._before.fields.phi)
         again = max(now.time - self.start, equation.crossing)
         change = max(change, numerics.stepper.change(now.fields, self._before.fields, again))
         if change / now.dt * again > threshold:
@@ -206,10 +208,11 @@ class Integrator:
     def described(self) -> dict[str, dict[str, Any]]:
         """Return what defines the run, with every default filled in."""
         space, model, (scheme, dt, solver) = self.discretization, self.model, self.settings
-        lasting = not (self.phases.epoch or self.numerics.equation.driven)  # or they are found anew
+        equation = self.numerics.equation  # what is found anew as the run goes on defines nothing
+        lasting = not (self.phases.epoch or equation.driven or equation.coupled or self._unbounded)
         return {
             "mesh": space.elements,
-            "model": self._kind.written(model, self.phases),
+            "model": _written(model, self.phases),
             "time": {
                 "start": self.start,
                 "scheme": scheme.name,
@@ -240,7 +243,9 @@ class Integrator:
             "steps": self.steps,
             "initial_span": list(self.phases.span),
             **({"epoch": _finite(self.phases.epoch[:2])} if self.phases.epoch else {}),
-            "error_floor": self.numerics.yardstick.floor,
+            "rescaled": self._scaled,
+            "lifted": self.numerics.lifted,
+            "error_floor": self.numerics.norm.floor,
             "auxiliary": self.numerics.auxiliary,
             "controller": self.numerics.controller.export(),
             "marks": self.marks,
@@ -254,34 +259,91 @@ class Integrator:
         arrays = {name: np.ascontiguousarray(values, float) for name, values in arrays.items()}
         space, stored = self.discretization, scalars["auxiliary"]
         span = tuple(scalars["initial_span"])
-        times = scalars.get("epoch")
-        same = span == self.phases.span and not times
-        phases = self.phases if same else self._kind.phases(space, self.model, span, times)
+        times, scaled = scalars.get("epoch"), scalars.get("rescaled", scalars["start"])
+        same = (span, scaled) == (tuple(self.phases.span), self._scaled) and not times
+        when = times or (scaled, scaled)
+        phases = self.phases if same else landscape_of(space, self.model, span, when)
         problem = Problem(space, self.model, phases)
-        phi = self._kind.joined(self.model, section(arrays, "now_"))
+        phi = self.numerics.equation.layout.joined(section(arrays, "now_"))
         time = scalars["levels"]["now"]["time"]
-        least = stored["c0"] if times else -math.inf  # both levels keep their energy above −c₀
+        kept = scaled != scalars["start"] or times or scalars.get("lifted")
+        least = stored["c0"] if kept else -math.inf  # both levels keep their energy above −c₀
         numerics = Numerics(problem, self.settings, phi, time, self._advisor, least)
         if math.isclose(numerics.stepper.c0, stored["c0"], rel_tol=1e-9):
             numerics.stepper.c0 = stored["c0"]  # the volume's round-off depends on the ranks
-        numerics.yardstick.floor = scalars["error_floor"] or numerics.yardstick.floor
+        numerics.norm.floor = scalars["error_floor"] or numerics.norm.floor
         numerics.controller.restore(scalars["controller"])
         levels = []
         for name in ("before", "now"):
             numbers = scalars["levels"][name]
             fields = numerics.equation.restored(section(arrays, f"{name}_"), numbers["time"])
             level = Level(fields=fields, **numbers)
-            if SOURCE in numerics.equation.accounts and SOURCE not in level.books:  # not yet kept
+            if _SOURCE in numerics.equation.accounts and _SOURCE not in level.books:  # not yet kept
                 made = space.survey(fields.phi)[0] - scalars["first_mass"]
-                level = level._replace(books={SOURCE: made})
+                level = level._replace(books={_SOURCE: made})
+            if level.load is None and numerics.equation.loads and not numerics.equation.exchanges:
+                level = numerics.stepper.relevelled(level)
             if stored != numerics.auxiliary:
                 level = level._replace(R=numerics.stepper.first_level(level.time, fields).R)
             levels.append(level)
-        self.numerics, self.start = numerics, scalars["start"]
+        self.numerics, self.start, self._scaled = numerics, scalars["start"], scaled
         self.steps, self._earlier = scalars["steps"], scalars["counts"]
         self._before, self._now = levels if levels[1].dt else (levels[1], levels[1])
         self.marks = scalars.get("marks", [])
         self._advisor.given |= set(scalars["advice"])
+
+    def _keep_up(self, dt: float | None) -> None:
+        """Take up what the user's program has changed, and find new scales if they are due."""
+        touched = self.discretization.live.refresh()
+        if changes := self.numerics.rescaling.changes(self._now, dt or self.settings.dt, touched):
+            arrays, scalars = self.export()
+            self._scaled = math.nan
+            self.restore((arrays, scalars | changes))
+        if touched:
+            self._relevel(lambda _, level: self._reweighed(level))
+        if (
+            self._unbounded
+            and self._now.energy + self.numerics.stepper.c0 < self.numerics.margin / 2
+        ):
+            self._lift(self._now.energy)
+
+    def _reweighed(self, level: Level) -> Level:
+        """Return a level under coefficients that have changed. R follows the energy."""
+        stepper = self.numerics.stepper
+        new = stepper.relevelled(level._replace(fields=stepper.equation.balanced(level.fields)))
+        return new._replace(R=math.sqrt(max(level.R**2 + new.energy - level.energy, 1e-300)))
+
+    @property
+    def _unbounded(self) -> bool:
+        """Whether c₀ is ours to raise, and the energy may well fall below the floor found for it."""
+        equation = self.numerics.equation
+        unknown = equation.driven or equation.coupled or equation.spec.terms
+        return self.settings.scheme.c0 is None and bool(unknown)
+
+    def _lift(self, energy: float) -> None:
+        """Raise c₀ for an energy that has fallen so far, with room for it to fall as far again."""
+        numerics = self.numerics
+        rise = 2 * (numerics.margin - energy - numerics.stepper.c0) + abs(energy)
+        numerics.stepper.c0, numerics.lifted = numerics.stepper.c0 + rise, True
+        self._relevel(lambda _, level: level._replace(R=math.sqrt(level.R**2 + rise)))
+
+    def _stepped(self, end: float, limit: float, dt: float | None) -> Level:
+        before, now, numerics = self._before, self._now, self.numerics
+        if dt is not None:
+            order = order_of(self.settings.scheme)
+            return take_step(numerics.stepper, Step(before, now, dt, now.time + dt, order))
+        lands = numerics.equation.noise or numerics.equation.coupled
+        epoch = self.phases.epoch if numerics.adaptive else None
+        limit = min(limit if lands else math.inf, epoch.last if epoch else math.inf)
+        return numerics.controller.advance(
+            numerics.stepper, before, now, Window(self.start, now.time, limit, end)
+        )
+
+    def _relevel(self, changed: Callable[[str, Level], Level]) -> None:
+        """Replace the two levels by what a function gives for their names and for them."""
+        now = changed("now", self._now)
+        self._before = now if self._before is self._now else changed("before", self._before)
+        self._now = now
 
     def _booked(
         self, numerics: Numerics, time: float, fields: Fields, books: Mapping[str, float]
@@ -309,6 +371,14 @@ class Integrator:
             nearest = now if energy < now.energy else before
             return nearest._replace(dt=now.dt, R=level.R, xi=level.xi)
         return level._replace(energy=energy)
+
+
+def _written(model: Model | Mixture, phases: Landscape) -> dict[str, Any]:
+    """Return the arguments that rebuild a model with its wells, as JSON."""
+    if isinstance(model, Mixture):
+        return mixture.written(model)
+    lasting = phases.separate and not phases.epoch
+    return written(model) | {"wells": list(phases.wells) if lasting or model.wells else None}
 
 
 def _finite(times: tuple[float, float]) -> list[float]:

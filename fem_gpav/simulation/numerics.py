@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem_gpav.equation import Fields, Problem
+from fem_gpav.equation import Equation, Fields, Problem
 from fem_gpav.runtime.errors import InputError, positive
 from fem_gpav.schemes import Adaptive, Scheme
 from fem_gpav.schemes.adaptive import AdaptiveSteps
-from fem_gpav.schemes.comparison import Sav, SemiImplicit
-from fem_gpav.schemes.error import Yardstick
+from fem_gpav.schemes.comparison import Implicit, Sav, SemiImplicit
+from fem_gpav.schemes.error import ErrorNorm
 from fem_gpav.schemes.fixed import FixedSteps
 from fem_gpav.schemes.flow import with_flow
 from fem_gpav.schemes.gpav import SchemeA, SchemeB
@@ -18,14 +18,15 @@ from fem_gpav.schemes.langevin import Langevin
 from fem_gpav.schemes.settings import order_of, stabiliser_of
 from fem_gpav.schemes.stepper import Stepper
 from fem_gpav.simulation.checks.advice import Advisor
-from fem_gpav.simulation.kinds import kind_of
-from fem_gpav.solvers import Solver
+from fem_gpav.simulation.rescaling import Rescaling
+from fem_gpav.solvers import Solver, StepSystem
 
 _FAMILIES: dict[str, type[Stepper]] = {
     **dict.fromkeys(["1A", "2A", "2R"], SchemeA),
     **dict.fromkeys(["1B", "2B"], SchemeB),
     "sav": Sav,
     "semi-implicit": SemiImplicit,
+    "implicit": Implicit,
 }
 
 
@@ -46,7 +47,12 @@ class Settings(NamedTuple):
 
 
 class Numerics:
-    """The equation, its linear system, the stepper and the controller, made collectively."""
+    """The equation, its linear system, the stepper and the controller, made collectively.
+
+    Attributes:
+        margin: What E + c₀ is at least, by default: the energy of one interface across the domain.
+        lifted: Whether c₀ has had to be raised, since the energy fell below its expected floor.
+    """
 
     def __init__(
         self,
@@ -57,28 +63,31 @@ class Numerics:
         advisor: Advisor,
         least_c0: float = -math.inf,
     ) -> None:
-        (space, model, phases), (scheme, dt, solver) = problem, settings
-        kind = kind_of(model)
-        self.equation = equation = kind.equation(problem)
+        (space, _, phases), (scheme, dt, solver) = problem, settings
+        self.equation = equation = Equation(problem, solver.method)
         fields = self._checked(phi, time)
-        self.yardstick = Yardstick(equation, fields)
+        self.norm, self.rescaling = ErrorNorm(equation, fields), Rescaling(equation, time)
         self.stabiliser = stabiliser_of(scheme, equation.stabiliser)
         self.adaptive = isinstance(dt, Adaptive)
         self.controller: FixedSteps | AdaptiveSteps
         if isinstance(dt, Adaptive):
-            self.controller = AdaptiveSteps(dt, scheme, self.yardstick, advisor.once)
+            self.controller = AdaptiveSteps(dt, scheme, self.norm, advisor.once)
         else:
             self.controller = FixedSteps(dt, order_of(scheme))
         unit = self.controller.unit
-        self.system = kind.system(equation, self.stabiliser, unit, solver, self.adaptive)
+        self.system = StepSystem(equation, self.stabiliser, unit, solver, self.adaptive)
 
-        # By default E + c₀ is at least the energy of one interface across the domain.
-        across = phases.surface_tension * space.volume ** (1 - 1 / space.dimension)
-        found = max(across - equation.floor + equation.reserve, least_c0)
-        c0 = found if scheme.c0 is None else float(scheme.c0)
-        family = Langevin if equation.noise else _FAMILIES[scheme.name]
-        self.stepper = with_flow(family(scheme, equation, self.system, c0), solver)
-        (followed,) = equation.total(self.stepper.auxiliary_energy(fields))
+        self.margin = phases.surface_tension * space.volume ** (1 - 1 / space.dimension)
+        family = _FAMILIES[scheme.name]
+        if equation.noise or (equation.exchanges and family in (SchemeA, SchemeB)):
+            family = Langevin if equation.noise else SemiImplicit
+        stepper = family(scheme, equation, self.system, 0.0)
+        (followed,) = equation.total(stepper.auxiliary_energy(fields))
+        found = max(self.margin - min(equation.floor, followed), least_c0)
+        self.lifted = found > self.margin - equation.floor
+        stepper.c0 = c0 = found if scheme.c0 is None else float(scheme.c0)
+        stepper.norm = self.norm
+        self.stepper = with_flow(stepper, solver)
         if followed + c0 <= 0:
             raise InputError(
                 f"c0 = {c0:g} does not make E + c0 positive: the energy is {followed:g}. "
@@ -93,6 +102,7 @@ class Numerics:
         equation, space = self.equation, self.equation.discretization
         state = equation.fields(phi, 0 * phi, time)
         with np.errstate(all="ignore"):
+            state = equation.balanced(state)
             share = np.abs(equation.force(state)).sum() + equation.potential_energy(state)
         if not math.isfinite(*equation.total(share)):
             ranges = (

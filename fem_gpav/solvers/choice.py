@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from fem_gpav.equation import Equation
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.memory import bytes_per_rank
 from fem_gpav.solvers.costs import estimate
@@ -17,8 +17,6 @@ from fem_gpav.solvers.grid.separable import Separable, Transform, prospect
 from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE, Conjugate, Iterated
 from fem_gpav.solvers.petsc.algebraic import Algebraic
-from fem_gpav.solvers.petsc.mixed import MixedLU
-from fem_gpav.space import Discretization
 from fem_gpav.space.grid import Axis
 
 _SMALL = 5000  # nodes, up to which any solve is quick, and an exact one is taken
@@ -28,6 +26,8 @@ _TRIAL = {True: 0.1, False: 3e-3}  # the tolerance that such steps typically ask
 _FEWEST, _MOST = 3, 400  # iterations of a solve, outside of which no trial is needed
 _DEAREST = 2000  # iterations that a factorization may cost, where GMRES needs an inverse
 _MOST_CUT_ENTRIES = 3e7  # every rank holds the system on the cuts, and solves it
+_NEWTON_CALLS = 12  # solves that the calls of a step of Newton's method are worth on any mesh
+_ANISOTROPIC = 30  # the ratio of a tensor mobility from which the isotropic inverse is too poor
 _DISTINCT = 1.2  # with real roots any closer, φ would be a small difference of the two solves
 
 
@@ -36,26 +36,27 @@ class Builder:
 
     Args:
         changing: Whether the step is expected to change, so that a factor has less time to pay.
-        contrast: The mobility's largest value between the wells over its least.
 
     Attributes:
+        gap: About the size of the unknowns, by which single precision is scaled.
+        whole: Whether PETSc factorizes the mixed matrix of all the fields.
         room: The bytes that this rank may still take.
         factorizations: How many inverses have needed a factorization or a like set-up.
     """
 
     def __init__(
-        self,
-        space: Discretization,
-        method: str,
-        options: Mapping[str, Any],
-        gap: float,
-        changing: bool,
-        contrast: float,
+        self, equation: Equation, method: str, options: Mapping[str, object], changing: bool
     ) -> None:
-        self._space, self._method, self._options, self._gap = space, method, options, gap
-        self._changing, self._contrast = changing, contrast
+        self._space = space = equation.discretization
+        self._method, self.options, self._fields = method, options, len(equation.gaps)
+        self._changing, self._contrast = changing, equation.mobility.contrast
         self._comm, self._costs = space.nodes.comm, estimate(space)
         self.room = bytes_per_rank(self._comm)
+        modes, tensor = equation.modes, equation.spec.anisotropy
+        gaps = np.abs(modes.shares) @ equation.gaps if modes.coupled else equation.gaps
+        self.gap = math.sqrt(gaps.min() * gaps.max())
+        pays = method == "auto" and tensor is not None and np.linalg.cond(tensor) > _ANISOTROPIC
+        self.whole = method == "lu" or (pays and 3 * self._whole_bytes < self.room)
         self._verdicts: dict[tuple[Coefficients, bool], bool] = {}
         self.factorizations = 0
 
@@ -92,11 +93,7 @@ class Builder:
         """
         space, a, (first, second) = self._space, coefficients.a, coefficients.roots()
         if self._separates:
-            return Separable(self._transform, coefficients, self._gap)
-        if self._method == "lu":
-            self._check_fits(8 * self._estimated_bytes())
-            self.factorizations += 1
-            return MixedLU(space, coefficients, self._options)
+            return Separable(self._transform, coefficients, self.gap)
         dear = (
             self._method == "auto" and self._costs.factorization > _DEAREST * self._costs.iteration
         )
@@ -105,20 +102,36 @@ class Builder:
             if self._method == "amg" or (dear and self.iterates(coefficients))
             else self._substructures
         )
-        if not parts and not self._options:
+        if not parts and not self.options:
             return Iterated(self.conjugate, coefficients)
         self.factorizations += 1
         if parts and (first.imag or first.real > _DISTINCT * second.real):
             pair = DirectFactor(parts, [first] if first.imag else [first.real, second.real])
-            return PairSplit(a, (first, second), pair, self._gap)
+            return PairSplit(a, (first, second), pair, self.gap)
 
         def factor(alpha: float) -> Factor:
-            return DirectFactor(parts, [alpha]) if parts else Algebraic(space, alpha, self._options)
+            return DirectFactor(parts, [alpha]) if parts else Algebraic(space, alpha, self.options)
 
         roots = (abs(first), abs(first) if first.imag else abs(second))
         one = factor(roots[0])
         factors = (one, one if roots[1] == roots[0] else factor(roots[1]))
-        return RealSplit(space, a, roots, factors, self._gap, true_roots=not first.imag)
+        return RealSplit(space, a, roots, factors, self.gap, true_roots=not first.imag)
+
+    def reserve_whole(self, what: str) -> None:
+        """Count a factorization of the mixed matrix, or refuse it for lack of memory."""
+        self._check_fits(self._whole_bytes, what)
+        self.factorizations += self.whole
+
+    @property
+    def newton_cost(self) -> float:
+        """About how many solves a step of Newton's method is worth, or ∞ if it would not fit."""
+        costs = self._costs
+        solves = 2 * self._fields**2 * costs.factorization / (costs.iteration + costs.product)
+        return _NEWTON_CALLS + solves if 2 * self._whole_bytes < self.room else math.inf
+
+    @property
+    def _whole_bytes(self) -> float:
+        return 8 * self._fields**2 * self._estimated_bytes()
 
     def _iterates_sooner(self, coefficients: Coefficients, delicate: bool) -> bool:
         """Return whether a trial solve beats an exact one and its share of the set-up.
@@ -183,9 +196,9 @@ class Builder:
         """Estimate this rank's share of a direct factorization, before any analysis."""
         return (8 * self._costs.fill + 400) * self._space.nodes.total / self._comm.size
 
-    def _check_fits(self, size: float) -> None:
+    def _check_fits(self, size: float, what: str = 'the solver method "direct"') -> None:
         if size > self.room:
             raise InputError(
-                f'the solver method "{self._method}" would need about {size / 1e9:,.1f} GB on each '
-                f'rank, and {self.room / 1e9:.1f} GB is available. Use "auto".'
+                f"{what} would need about {size / 1e9:,.1f} GB on each rank, and "
+                f'{self.room / 1e9:.1f} GB is available. Use the default scheme and "auto".'
             )

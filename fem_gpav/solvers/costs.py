@@ -7,9 +7,6 @@ run makes the same choices whenever it is repeated.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fem_gpav.equation import Equation
 from fem_gpav.space import Discretization
 from fem_gpav.space.accelerated.cellwise import stored_numbers
 
@@ -51,12 +48,3 @@ def estimate(space: Discretization) -> Costs:
     factorization = [300, 500 + 5.5 * math.sqrt(total), 1000 + 0.45 * total][tdim - 1]
     double = (20 + 3 * product) * (1 if space.forms.nodal else 2)
     return Costs(iteration, double, 1.2 * fill, factorization, fill)
-
-
-def contrast(equation: Equation) -> float:
-    """Return the mobility's largest value over its least between the wells, up to a thousand."""
-    if equation.constant_mobility:
-        return 1.0
-    least = np.min(equation.mobility_law(phi=np.linspace(*equation.phases.wells, 33)))
-    least /= equation.phases.epoch.spread if equation.phases.epoch else 1
-    return equation.mobility / max(1e-3 * equation.mobility, float(least))

@@ -9,12 +9,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fem_gpav.runtime.errors import SimulationError
-
-
-class SolveError(SimulationError):
-    """A linear solve failed. A smaller step may succeed."""
-
 
 class Coefficients(NamedTuple):
     """The three numbers that set the matrix."""

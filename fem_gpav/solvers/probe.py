@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.solvers.inverse import Coefficients, Inverse, SolveError
+from fem_gpav.runtime.errors import SolveError
+from fem_gpav.solvers.inverse import Coefficients, Inverse
 from fem_gpav.space import Discretization
 
 _SMALL = 1e5  # nodes, up to which the known answer is worth its memory

@@ -1,222 +1,217 @@
-"""The one linear system that every scheme solves at each step."""
+"""Solving the one linear system that every scheme has, which equation/matrix.py states."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.equation import Blend, Equation
-from fem_gpav.equation.exchange import Exchange
-from fem_gpav.equation.stabiliser import Local
-from fem_gpav.runtime import native
-from fem_gpav.solvers.anisotropic import AnisotropicBuilder
+from fem_gpav.equation import Blend, Equation, State
+from fem_gpav.equation.equation import Loads
+from fem_gpav.equation.matrix import StepMatrix
+from fem_gpav.solvers.blocks import Block, Blocks
 from fem_gpav.solvers.choice import Builder
-from fem_gpav.solvers.costs import contrast
-from fem_gpav.solvers.inverse import Coefficients
-from fem_gpav.solvers.iterative.tolerance import Iterative, tied_tolerance
+from fem_gpav.solvers.conservation import Conservation, Solution
+from fem_gpav.solvers.dirichlet.iteration import DirichletIteration
+from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE
+from fem_gpav.solvers.iterative.tolerance import tied_tolerance
 from fem_gpav.solvers.petsc.krylov import Krylov
 from fem_gpav.solvers.petsc.options import split_options
-from fem_gpav.solvers.pieces import Pieces
-from fem_gpav.solvers.probe import Probe
-from fem_gpav.solvers.recycling import Recycler
 from fem_gpav.solvers.settings import Solver, tolerance_of
-from fem_gpav.solvers.stiff import Stiff
-from fem_gpav.solvers.store import Store, Stored
+from fem_gpav.space.accelerated.mobility_matrix import linkable
 
 Operator = Callable[[np.ndarray], np.ndarray]
-DELICATE = 1e-4  # a tolerance that a seed holds the solves to for many steps
-ROUGH = 0.03  # an inverse with a larger error serves only as a preconditioner
-
-
-class _Guess(NamedTuple):
-    """The numbers of the `Guess` of system.c."""
-
-    fraction: float = 0.0
-    lack: float = 0.0
-    lag: float = 0.0
-    lambda_: float = 0.0
-    a: float = 0.0
-    beta: float = 0.0
-    weight: float = 0.0
+_DELICATE = 1e-4  # a tolerance that a seed holds the solves to for many steps
+_ROUGH = 0.03  # an inverse with a larger error serves only as a preconditioner
 
 
 class Task(NamedTuple):
-    """What sets a step's matrix, and how well to solve it. `StepSystem.solve` has the names."""
+    """One step, as a solver sees it.
+
+    Attributes:
+        memory: φ̂/γ is φⁿ + `memory` (φⁿ − φⁿ⁻¹).
+        bar: φ̄, on the line from φⁿ to φⁿ⁻¹.
+        guess: A state on that line. Solving for the change from it leaves few digits to find.
+        loosest: The most that may be left wrong of that change, unless a tolerance is set.
+        most: The iterations after which GMRES gives up.
+    """
 
     tau: float
     memory: float
     bar: Blend
     guess: Blend
-    diffusion: Operator | None
-    local: Local | None
-    loosest: float
+    loosest: float = 1.0
+    most: int = 1000
 
 
 class StepSystem:
-    """For all v and w, with τ = Δt/γ:
+    """The constructor and methods are collective.
 
-        (φ − φ̂/γ, v) + τ (m(φ̄) ∇μ, ∇v) = τ load(v)
-        (μ, w) − β (∇φ, ∇w) − λ (φ, w) − S (φ − φ̄, w) = force(w)
-
-    Conjugate gradients take any τ. Inverses are built only for τ = `unit` × 2ᵏ, and any other τ is
-    preconditioned by the nearest.
-    The constructor and methods are collective.
+    Each mode has a constant block. Where those make up the whole matrix they solve it, and otherwise
+    they precondition GMRES. Conjugate gradients take any τ. Inverses are built only for
+    τ = `unit` × 2ᵏ, and any other τ is preconditioned by the nearest.
 
     Args:
         changing: Whether τ is expected to change, so that a factorization has less time to pay.
-            S is then `Equation.tapered`.
+            A short step then takes less of the stabiliser.
 
     Attributes:
         tolerance: That of every solve, or None if it follows the error of each step.
+        longest_stabilisers: Each mode's S in the longest steps.
         solves: How many systems have been solved.
-        iterations: Those of conjugate gradients, and the applications of an inverse, for them all.
     """
 
     def __init__(
         self, equation: Equation, stabiliser: float, unit: float, solver: Solver, changing: bool
     ) -> None:
-        self._equation, self._space = equation, equation.discretization
-        self._combine = self._space.nodes.combine
-        self._stabiliser = lambda tau: equation.tapered(stabiliser, tau) if changing else stabiliser
-        self._unit = unit
-        self._c = equation.lambda_ + stabiliser  # at the longest steps
-        self._tolerance, self._changing = tolerance_of(solver, equation.constant_mobility), changing
+        self.equation, self._space = equation, equation.discretization
+        space, modes, conserved = self._space, equation.modes, equation.spec.conserved
+        self._stabiliser, self._unit, self._changing = stabiliser, unit, changing
+        self._tolerance = tolerance_of(solver, equation.mobility.constant)
         tied = solver.tolerance is None and solver.method in ("auto", "amg")
-        self.tolerance, self._plain = None if tied else self._tolerance, not solver.petsc
+        self.tolerance, mobility = None if tied else self._tolerance, equation.mobility
+        # Conjugate gradients take a field's own varying mobility, but none that fields share.
+        own = len(mobility.own) == len(equation.spec.channels) and not modes.coupled
+        takes = mobility.constant or (own and not mobility.conduction and linkable(space.rule))
+        self._iterable = takes and modes.exact and not solver.petsc
         self._options, inner_options = split_options(solver.petsc)
-        gap = equation.phases.gap
-        self._units = np.array([gap, gap * max(equation.curvature, self._c)])
-        tensor = equation.anisotropy
-        builder = Builder if tensor is None else partial(AnisotropicBuilder, tensor)
-        self.builder = builder(
-            self._space, solver.method, inner_options, gap, changing, contrast(equation)
-        )
-        probe = Probe(self._space, self._units, self._tolerance)
-        self._store = Store(self._space.nodes.comm, self.builder, probe)
-        self._pieces = Pieces(self._space)
-        self._kernels = native.load(self._space.nodes.comm, "sums", "system")
-        self._offsets, self._residual = np.empty((2, 2, self._space.nodes.size))
-        self._rows = Recycler(4, self._space.nodes.size)
-        self.solves = self.iterations = 0
+        self.builder = Builder(equation, solver.method, inner_options, changing)
+        self.blocks = Blocks(equation, self.builder, self._tolerance)
+        self.conservation = Conservation(equation)
+        self.longest_stabilisers = full = equation.stabilisers(stabiliser)
+        # A mode that is one field keeps that field's units, which spares a pass over it.
+        self._betas = np.ones(len(full)) if modes.coupled else modes.gradient.diagonal()
+        self._kinds = [
+            *zip(
+                conserved.tolist(),
+                modes.rates.tolist(),
+                self._betas.tolist(),
+                full.tolist(),
+                strict=True,
+            )
+        ]
+        mu = np.abs(modes.matrix(np.maximum(equation.stiffnesses, full))) @ equation.gaps
+        self.units = np.column_stack([equation.gaps, mu])
+        self.room = np.empty((len(full), 2, space.nodes.size))
+        self.solves = 0
         if self._options:
             _ = self._krylov  # so that a bad option is refused before the run
 
-        # Past this τ, M is lost in the round-off of αK. Long before, μ has become uniform, and the
-        # result has stopped depending on τ.
-        alpha = 1e10 / self._space.stiffest
-        longest = alpha**2 / (equation.beta + alpha * self._c) / equation.mobility
-        self._longest = unit * 2.0 ** math.floor(math.log2(longest / unit))
+        # Past these τ a mode's M is lost in the round-off of αK. Long before, a closed mixture's μ
+        # has become uniform, and the result has stopped depending on τ.
+        alpha = 1e10 / space.stiffest
+        longest = np.where(conserved, alpha**2 / (1 + alpha * full), alpha) / modes.rates
+        self._longest = unit * 2.0 ** np.floor(np.log2(longest / unit))
+        self._longest += math.inf if equation.exchanges else 0
         # From this τ on, Δt |∇μ|² would turn the noise that a solve leaves in μ into dissipation.
         # A controller takes such steps only where the change, and so the noise, is tiny.
-        fastest = self._space.stiffest * equation.mobility * equation.curvature
-        self._long = math.inf if changing else 1e6 / fastest
+        fastest = space.stiffest * modes.rates * np.where(conserved, 2 / equation.thickness**2, 1)
+        self._long = math.inf if changing else 1e6 / fastest.max()
 
     def prepare(self, tau: float) -> None:
         """Build what a solve at `tau` needs."""
-        if self._iterates(tau, 1.0):
-            self.builder.conjugate.prepare(self._coefficients(tau))
-        else:
-            self._inverse(tau)
+        self.blocks.error(self._plan(tau, self._stabilisers, None, False)[0], 1.0)
 
-    def solve(
+    def solve(self, task: Task, weight: float, force: np.ndarray, loads: Loads) -> Solution:
+        """Solve the system with `weight` × `force` on the right of its second row."""
+        guess, matrix = task.guess, self.matrix(task.tau, task.bar)
+        lack = -task.memory - guess.fraction
+        residual = matrix.residual(guess, lack, weight, force, loads.total, self.room)
+        if guess.fraction != task.bar.fraction:
+            residual[:, 1] += self.equation.rows(matrix.stabilised(guess.phi - task.bar.phi))
+        change, passed = self.correction(matrix, residual, guess, task)
+        return self.conservation.finished(matrix, guess, lack, change, loads, passed)
+
+    def matrix(
         self,
         tau: float,
-        memory: float,
-        bar: Blend,
-        weight: float,
-        force: np.ndarray,
-        load: np.ndarray | None,
-        guess: Blend,
-        local: Local | None = None,
-        loosest: float = 1.0,
-        exchange: Exchange | None = None,
-    ) -> np.ndarray:
-        """Return four rows, of which the first two are φ and μ, for `Equation.completed`.
-
-        `bar` and `guess` lie on one line, from φⁿ to φⁿ⁻¹, and φ̂/γ = φⁿ + `memory` (φⁿ − φⁿ⁻¹).
-        Solving for the change from a good guess leaves few digits to find. `local` replaces S.
-        `loosest` bounds the share of that change that may be left wrong, unless `tolerance` is set.
-        Only an `OpenSystem` heeds the `exchange`.
-        """
-        equation, space, residual = self._equation, self._space, self._residual
-        conducting = min(tau, self._longest)
-        diffusion = None if equation.constant_mobility else equation.diffusion(bar)
-        numbers = _Guess(
-            fraction=guess.fraction,
-            lack=-memory - guess.fraction,
-            lag=(0.0 if local else self._stabiliser(tau)) * (guess.fraction - bar.fraction),
-            lambda_=equation.lambda_,
-            a=0.0 if diffusion else conducting * equation.mobility,
-            beta=equation.beta,
-            weight=weight,
+        state: State,
+        stabilisers: Callable[[float], np.ndarray] | None = None,
+        decay: np.ndarray | None = None,
+    ) -> StepMatrix:
+        """Return the matrix in a state. `stabilisers` gives S for each τ, in place of the scheme's."""
+        modes, slowed = self.equation.modes, None
+        if tau > self._longest.min():
+            slowed = modes.shapes * np.minimum(self._longest / tau, 1) @ modes.shares
+        return StepMatrix(
+            self.equation, tau, stabilisers or self._stabilisers, state, slowed, decay
         )
-        line = space.nodes.size, guess.here.rows, guess.there.rows, np.array(numbers)
-        if not space.forms.nodal:
-            self._kernels.offsets(*line, self._offsets)
-            space.mass.apply(self._offsets, residual)
-        self._kernels.residual(*line, space.weights if space.forms.nodal else 0, force, residual)
-        if diffusion:
-            self._combine(1, residual[0], -conducting, diffusion(guess.mu), out=residual[0])
-        if load is not None:
-            self._combine(1, residual[0], tau, load, out=residual[0])
-        if local and guess.fraction != bar.fraction:
-            residual[1] += local.weigh(guess.phi - bar.phi)
 
-        task = Task(tau, memory, bar, guess, diffusion, local, loosest)
-        change, load = self._exchanged(task, residual, load, exchange)
-        added = None if load is None else tau * self._pieces.shares(load)
-        return self._conserved(tau, line, change, added)
+    def correction(
+        self,
+        matrix: StepMatrix,
+        residual: np.ndarray,
+        state: State,
+        task: Task,
+        tolerance: float | None = None,
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return the change to a state that has this residual, which it may overwrite.
 
-    def response(
+        With it come the loads by which the walls hold their values. A `tolerance` marks one sweep
+        of several, whose change must bring the mass of its residual by itself.
+        """
+        loosest = 1.0 if self.tolerance else task.loosest
+        lasting = loosest < _DELICATE and task.guess.here is not task.guess.there
+        plan = self._plan(matrix.tau, matrix.stabilisers, matrix.decay, lasting)
+        iterates = plan[1] and any(block.iterates for block in plan[0])
+        tied = tolerance or self.tolerance
+        if not tied and (iterates or self.equation.dirichlet):
+            tied = tied_tolerance(self.equation, task.guess, self._changing)
+        each = tied if tied and (iterates or tolerance) else self._tolerance
+        solve = partial(
+            self._change, matrix, *plan, self._tightened(matrix.tau, min(each, loosest)), task.most
+        )
+        if tolerance or self.equation.dirichlet:
+            solve = self.conservation.balanced(matrix, solve, bool(tolerance))
+        if not self.equation.dirichlet:
+            return solve(residual), []
+        assert tied is not None
+        held = self._tightened(matrix.tau, min(tied, loosest))
+        return self._dirichlet.solve(
+            solve, residual, state, self._nearest(matrix.tau), matrix, held
+        )
+
+    def _stabilisers(self, tau: float) -> np.ndarray:
+        return (
+            self.equation.stabilisers(self._stabiliser, tau)
+            if self._changing
+            else self.longest_stabilisers
+        )
+
+    def _nearest(self, tau: float) -> float:
+        return self._unit * 2.0 ** round(math.log2(tau / self._unit))
+
+    def _plan(
         self,
         tau: float,
-        bar: Blend,
-        force: np.ndarray,
-        local: Local | None,
-        loosest: float,
-        exchange: Exchange | None = None,
-    ) -> np.ndarray:
-        """Return the rows (φ, μ) that `force` adds to the result of `solve`."""
-        equation, residual = self._equation, self._residual
-        residual[0], residual[1] = 0, force
-        diffusion = None if equation.constant_mobility else equation.diffusion(bar)
-        task = Task(tau, 0.0, bar, bar, diffusion, local, loosest)
-        change, load = self._exchanged(task, residual, None, exchange)
-        self._offsets[:] = 0
-        line = len(force), self._offsets, self._offsets, np.array(_Guess())
-        added = None if load is None else tau * self._pieces.shares(load)
-        return self._conserved(tau, line, change, added)[:2]
-
-    def _exchanged(
-        self, task: Task, residual: np.ndarray, load: np.ndarray | None, exchange: Exchange | None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return the change from the guess, and the whole load that has acted."""
-        return self._change(task, residual), load
-
-    def _inverse(self, tau: float, local: Local | None = None) -> tuple[Stored, bool]:
-        """Return the inverse to use at `tau`, and whether it was built for that very matrix."""
-        _, coefficients, matches = self._nearest(tau, local)
-        return self._store.get(coefficients), matches
-
-    def _nearest(self, tau: float, local: Local | None) -> tuple[float, Coefficients, bool]:
-        """Return the nearest τ that has an inverse, its matrix, and whether that is the step's."""
-        equation, tau = self._equation, min(tau, self._longest)
-        nearest = self._unit * 2.0 ** round(math.log2(tau / self._unit))
-        c = equation.lambda_ + (local.typical if local else self._stabiliser(nearest))
-        mobility = local.mobility if local else equation.mobility
-        matches = equation.constant_mobility and math.isclose(tau, nearest, rel_tol=1e-11)
-        return nearest, Coefficients(mobility * nearest, equation.beta, c), matches
-
-    def _coefficients(self, tau: float) -> Coefficients:
-        equation, tau = self._equation, min(tau, self._longest)
-        c = equation.lambda_ + self._stabiliser(tau)
-        return Coefficients(equation.mobility * tau, equation.beta, c)
-
-    def _iterates(self, tau: float, loosest: float) -> bool:
-        coefficients = self._coefficients(tau)._replace(c=self._c)  # so that steps share a trial
-        return self._plain and self.builder.iterates(coefficients, loosest < DELICATE)
+        stabilisers: Callable[[float], np.ndarray],
+        decay: np.ndarray | None,
+        delicate: bool,
+    ) -> tuple[list[Block], bool]:
+        """Return each mode's block, and whether together they are the very matrix of `tau`."""
+        equation, nearest, blocks = self.equation, self._nearest(tau), []
+        modes, spec, found = (
+            equation.modes,
+            equation.spec,
+            {at: stabilisers(at).tolist() for at in {tau, nearest}},
+        )
+        exact = modes.exact and (spec.anisotropy is None or self.builder.whole)
+        for k, (kind, longest) in enumerate(zip(self._kinds, self._longest.tolist(), strict=True)):
+            conserved, rate, beta, full = kind
+            rate /= beta * (1 if decay is None else decay[k])
+            trial = Block(
+                kind, conserved, rate * min(tau, longest), beta, spec.lambda_ + beta * full
+            )
+            iterates = self._iterable and self.blocks.iterates(trial, delicate)
+            channel = equation.mobility.own.get(k) if iterates else None
+            at = tau if iterates else nearest
+            c = spec.lambda_ + beta * found[at][k]
+            blocks.append(
+                Block(kind, conserved, rate * min(at, longest), beta, c, iterates, channel)
+            )
+            exact &= math.isclose(at, tau, rel_tol=1e-11)
+        return blocks, exact and len(spec.channels) == sum(b.channel is not None for b in blocks)
 
     def _tightened(self, tau: float, tolerance: float) -> float:
         if tau <= self._long:
@@ -224,94 +219,56 @@ class StepSystem:
         least = min(tolerance, self._tolerance)
         return max(least * math.sqrt(self._long / tau), min(least, 1e-10))
 
-    def _change(self, task: Task, residual: np.ndarray) -> np.ndarray:
-        """Solve the system with the right-hand side `residual`, which it may overwrite."""
-        tau, _, _, line, diffusion, local, loosest = task
-        multiply = partial(self._multiply, min(tau, self._longest), diffusion, local)
+    def _change(
+        self,
+        matrix: StepMatrix,
+        blocks: Sequence[Block],
+        exact: bool,
+        tolerance: float,
+        most: int,
+        residual: np.ndarray,
+    ) -> np.ndarray:
+        """Solve the closed vessel's system for a `residual`, which it may overwrite."""
         self.solves += 1
-        loosest = 1.0 if self.tolerance else loosest
-        lasting = 1.0 if line.here is line.there else loosest  # a first step is one of a kind
-        if not local and self._iterates(tau, lasting) and self._iterative.takes(diffusion):
-            tolerance = self.tolerance or tied_tolerance(self._equation, line, self._changing)
-            change, iterations = self._iterative.solve(
-                self._coefficients(tau),
-                diffusion,
-                multiply,
-                residual,
-                self._tightened(tau, min(tolerance, loosest)),
-            )
-            self.iterations += iterations
-            return change
-
-        (inverse, accuracy, _), matches = self._inverse(tau, local)
-        if local:
-            change, iterations = self._stiff.solve(multiply, inverse.apply, residual)
-            self.iterations += iterations
-            return change
-        solve, error, tolerance = (
-            inverse.apply,
-            accuracy.worst,
-            self._tightened(tau, min(self._tolerance, loosest)),
-        )
-        if self._options or not matches or error > ROUGH:
-            solve = partial(self._iterate, inverse.apply, multiply)
-        self.iterations += 1
-        if not tolerance < error <= ROUGH:
-            return solve(residual)
+        rounds = math.ceil(math.log(tolerance, LEAST_TOLERANCE) - 1e-9)
+        each = tolerance ** (1 / rounds) if exact else LEAST_TOLERANCE
+        worst, inverse = self.blocks.error(blocks, each), partial(self.blocks.solve, blocks, matrix)
+        if exact and not self._options and worst <= max(tolerance, _ROUGH):
+            solve = lambda x: (x, inverse(x, each))  # noqa: E731
+        else:
+            solve = partial(self._iterated, matrix, inverse, tolerance, most)
+        if not tolerance < worst <= _ROUGH:
+            return solve(residual)[0]
 
         # Refine. A Krylov method, too, stops at the round-off of an inverse in single precision.
-        change = solve(residual.copy())
-        given, found = self._space.nodes.sum(residual[0] @ residual[0], change[0] @ change[0])
-        if found and accuracy.at(math.sqrt(given / found)) > tolerance:
-            for _ in range(1, math.ceil(math.log(tolerance, error))):
-                change += solve(residual - multiply(change))
-                self.iterations += 1
+        change, error = solve(residual.copy())
+        for _ in range(1, math.ceil(math.log(tolerance, worst) - 1e-9) if error > tolerance else 1):
+            change += solve(residual - matrix(change))[0]
         return change
 
-    def _iterate(self, inverse: Operator, multiply: Operator, residual: np.ndarray) -> np.ndarray:
-        change, iterations = self._krylov.solve(lambda x: inverse(multiply(x)), inverse(residual))
-        self.iterations += iterations
-        return change
+    def _iterated(
+        self,
+        matrix: StepMatrix,
+        inverse: Callable[[np.ndarray, float], float],
+        tolerance: float,
+        most: int,
+        residual: np.ndarray,
+    ) -> tuple[np.ndarray, float]:
+        """Return the change by GMRES, and the error to expect of the inverse within it."""
+        shape, error = residual.shape, inverse(residual, LEAST_TOLERANCE)
 
-    def _multiply(
-        self, tau: float, diffusion: Operator | None, local: Local | None, x: np.ndarray
-    ) -> np.ndarray:
-        space, combine, (phi, mu) = self._space, self._combine, x
-        c = self._equation.lambda_ if local else self._coefficients(tau).c
-        r, g = product = space.mass @ np.array([phi, combine(1, mu, -c, phi)])
-        if local:
-            g -= local.weigh(phi)
-        if diffusion is None:
-            k_phi, flux = space.stiffness @ x
-            tau *= self._equation.mobility
-        else:
-            k_phi, flux = space.stiffness @ phi, diffusion(mu)
-        combine(1, r, tau, flux, out=r)
-        combine(1, g, -self._equation.beta, k_phi, out=g)
-        return product
+        def product(x: np.ndarray) -> np.ndarray:
+            inverse(image := matrix(x.reshape(shape)), LEAST_TOLERANCE)
+            return image.reshape(x.shape)
 
-    def _conserved(
-        self, tau: float, line: tuple, change: np.ndarray, added: np.ndarray | None
-    ) -> np.ndarray:
-        """Return the changed guess, shifted by the constant that makes each piece's mass exact."""
-        pieces, rows = self._pieces, self._rows.empty()
-        amounts = np.zeros(pieces.count) if added is None else added
-        self._kernels.shortfall(*line, self._space.weights, change, pieces.labels, amounts)
-        shifts = pieces.densities(amounts)
-        self._kernels.corrected(
-            *line, change, pieces.labels, shifts, self._coefficients(tau).c, rows
-        )
-        return rows
-
-    @cached_property
-    def _iterative(self) -> Iterative:
-        return Iterative(self._equation, self.builder.conjugate)
+        tight = None if self._options else max(tolerance, 1e-12)
+        rows = residual.reshape(self.units.size, -1)
+        return self._krylov.solve(product, rows, tight, most)[0].reshape(shape), error
 
     @cached_property
     def _krylov(self) -> Krylov:
-        return Krylov(self._space.nodes, self._units, self._tolerance, self._options)
+        return Krylov(self._space.nodes, self.units.ravel(), self._tolerance, self._options)
 
     @cached_property
-    def _stiff(self) -> Stiff:
-        units = self._equation.phases.gap * np.array([1, self._equation.curvature])
-        return Stiff(self._space, units, self._tolerance, self._options)
+    def _dirichlet(self) -> DirichletIteration:
+        return DirichletIteration(self.equation, self.units, self.conservation.pieces)

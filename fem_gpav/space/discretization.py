@@ -10,18 +10,20 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from fem_gpav.expression import Expression
+from fem_gpav.expression import Live
 from fem_gpav.mesh import Domain
+from fem_gpav.model.regions import region_of
 from fem_gpav.model.symmetry import DIMENSIONS, POWERS
 from fem_gpav.runtime.compat import fem as compat
 from fem_gpav.runtime.errors import InputError, SimulationError, choice, whole
 from fem_gpav.runtime.memory import available_bytes
 from fem_gpav.space.accelerated.bricks import Bricks
 from fem_gpav.space.accelerated.cellwise import CellMatrices, CellMatrix, stored_numbers
-from fem_gpav.space.accelerated.formulas import Integrand
+from fem_gpav.space.accelerated.fluxes import Fluxes
 from fem_gpav.space.accelerated.pairs import FullPencil, Pencil, SparsePencil
 from fem_gpav.space.forms import Forms
 from fem_gpav.space.geometry import Geometry
+from fem_gpav.space.live import LiveValues
 from fem_gpav.space.matrices import DiagonalMass, LinearMap, Rows, SparseMass, Stiffness
 from fem_gpav.space.nodes import Nodes
 from fem_gpav.space.quadrature import Rule
@@ -130,9 +132,42 @@ class Discretization:
         local = compat.assemble_vector(compat.compile_form(self.nodes.comm, form))
         return self.nodes.collected(local)
 
-    def integrand(self, formula: Expression) -> Integrand:
-        """Return a formula under this discretization's quadrature."""
-        return Integrand(formula, self.rule, self.weights, self.domain)
+    @cached_property
+    def fluxes(self) -> Fluxes:
+        """The tables of gradients that the kernels share."""
+        return Fluxes(self.rule)
+
+    @cached_property
+    def live(self) -> LiveValues:
+        """The values on this mesh of the user's DOLFINx objects."""
+        return LiveValues(self.domain.mesh, self.rule)
+
+    def inside(self, region: str) -> np.ndarray:
+        """Return whether each owned cell belongs to a region."""
+        return np.isin(np.arange(self.geometry.count), self.domain.cells(region))
+
+    def at_nodes(self, name: str) -> np.ndarray:
+        """Return a coordinate, a region's indicator or a `Live` variable as a nodal array.
+
+        A node between two regions counts as in both.
+        """
+        if isinstance(name, Live):
+            return self.live.at_nodes(name)
+        if (region := region_of(name)) is not None:
+            marks = np.broadcast_to(self.inside(region)[:, None], self.nodes.cells.shape)
+            return self.nodes.from_cells(marks)
+        return np.ascontiguousarray(self.nodes.coordinates[:, "xyz".index(name)])
+
+    def at_points(self, name: str) -> np.ndarray:
+        """Return such a variable at the rule's points, as [cell, point]."""
+        shape = self.geometry.count, len(self.rule.points)
+        if isinstance(name, Live):
+            return self.live.at_points(name)
+        if (region := region_of(name)) is not None:
+            return np.broadcast_to(self.inside(region)[:, None], shape)
+        if (axis := "xyz".index(name)) >= self.geometry.gdim:
+            return np.zeros(shape)
+        return self.geometry.positions(self.rule.points)[..., axis]
 
     def function(self, values: np.ndarray, name: str) -> Any:
         """Return a nodal array as a new DOLFINx function."""
@@ -143,13 +178,6 @@ class Discretization:
     def mean_square(self, x: np.ndarray, y: np.ndarray) -> float:
         """Return this rank's share of the mean of (x − y)² over the domain."""
         return self.nodes.kernels.distance(len(x), self._shares, x, y)
-
-    def moments(self, x: np.ndarray, y: np.ndarray, about: float) -> tuple[float, float]:
-        """Return the variance of x, which lies `about` a value, and the mean of x − y."""
-        sums = np.empty(3)
-        self.nodes.kernels.moments(len(x), self._shares, x, y, about, sums)
-        mean, square, shift = self.nodes.reduce(sums).tolist()
-        return max(square - mean**2, 0.0), shift
 
     def survey(self, x: np.ndarray) -> tuple[float, float, float]:
         """Return the integral of a nodal array, and its least and greatest values."""

@@ -1,19 +1,20 @@
-"""The weak form of a step, and the quadrature of each of its terms."""
+"""The mass and stiffness forms, and the quadrature of each integral."""
 
-from typing import Any
-
+import basix
 import ufl
+from dolfinx.mesh import Mesh
+from ufl.core.expr import Expr
 
 from fem_gpav.model.symmetry import POWERS, swept
 from fem_gpav.space.geometry import Geometry
 
 
 class Forms:
-    """The mixed (φ, μ) form with no-flux walls, and the two blocks that it is made of.
+    """The integrals over the cells, in UFL.
 
     Attributes:
         nodal: Whether the quadrature points are the nodes, which makes the mass matrix diagonal.
-        degree: The degree of the rule for H and H′ otherwise.
+        degree: The degree of the rule for the terms otherwise.
         mass_degree: The degree of the rule for M, unless it is nodal.
         stiffness_degree: That for K.
         bricks: Whether the rule is nodal and the cells have right angles, which makes K sparser.
@@ -21,7 +22,7 @@ class Forms:
         cellwise: Whether M and K are applied cell by cell, and not assembled.
     """
 
-    def __init__(self, mesh: Any, geometry: Geometry, exact: bool) -> None:
+    def __init__(self, mesh: Mesh, geometry: Geometry, exact: bool) -> None:
         p = geometry.degree
         self.nodal = not exact and _has_nodal_rule(geometry)
         self.bricks = self.nodal and geometry.right_angled
@@ -30,11 +31,14 @@ class Forms:
         bending = 0 if geometry.affine else geometry.shape_degree
         power = POWERS[geometry.symmetry]
         self.degree = (4 if exact else 2) * p + bending + power
+        # With positive weights, a bound on the potential is a bound on its integral.
+        while basix.make_quadrature(geometry.cell, self.degree)[1].min() <= 0:
+            self.degree += 1
         self.mass_degree = 2 * p + bending + power
         self.stiffness_degree = 2 * (p - geometry.simplex) + 2 * bending + power
         self.weight = swept(geometry.symmetry, ufl.SpatialCoordinate(mesh)[0])
-        mass: dict[str, Any]
-        stiffness: dict[str, Any]
+        mass: dict[str, str | int]
+        stiffness: dict[str, str | int]
         if self.nodal and geometry.simplex and geometry.tdim > 1:
             mass = {"quadrature_rule": "vertex", "quadrature_degree": 1}
             stiffness = {"quadrature_degree": 0}
@@ -43,27 +47,22 @@ class Forms:
         else:
             mass = {"quadrature_degree": self.mass_degree}
             stiffness = {"quadrature_degree": self.stiffness_degree}
+        terms = mass if self.nodal else {"quadrature_degree": self.degree}
+        self._dx_terms = ufl.Measure("dx", domain=mesh, metadata=terms)
         self._dx_mass = ufl.Measure("dx", domain=mesh, metadata=mass)
         self._dx_stiffness = ufl.Measure("dx", domain=mesh, metadata=stiffness)
 
-    def mass(self, u: Any, v: Any) -> Any:
+    def mass(self, u: Expr, v: Expr) -> ufl.Form:
         """Return (u, v)."""
         return self.weight * u * v * self._dx_mass
 
-    def stiffness(self, u: Any, v: Any, tensor: Any = 1) -> Any:
+    def stiffness(self, u: Expr, v: Expr, tensor: Expr | float = 1) -> ufl.Form:
         """Return (A ∇u, ∇v), where A is the `tensor`."""
         return self.weight * ufl.inner(tensor * ufl.grad(u), ufl.grad(v)) * self._dx_stiffness
 
-    def mixed(self, space: Any, a: Any, beta: Any, c: Any, tensor: Any = 1) -> Any:
-        """Return the left side of a step, on a space of two components.
-
-        (φ, v) + a (A ∇μ, ∇v) + (μ, w) − β (∇φ, ∇w) − c (φ, w), where a = mΔt/γ and c = λ + S.
-        """
-        phi, mu = ufl.split(ufl.TrialFunction(space))
-        v, w = ufl.split(ufl.TestFunction(space))
-        transport = self.mass(phi, v) + self.stiffness(mu, a * v, tensor)
-        potential = self.mass(mu - c * phi, w) - self.stiffness(phi, beta * w)
-        return transport + potential
+    def integral(self, integrand: Expr) -> ufl.Form:
+        """Return the integral of a term over the cells."""
+        return self.weight * integrand * self._dx_terms
 
 
 def _has_nodal_rule(geometry: Geometry) -> bool:

@@ -1,9 +1,13 @@
 """Quadrature on the facets of one named boundary."""
 
+from functools import cached_property
+
 import basix
 import numpy as np
+import ufl
+from ufl.core.expr import Expr
 
-from fem_gpav.expression import Expression
+from fem_gpav.runtime.compat.fem import facet_measure
 from fem_gpav.runtime.deferred import sparse
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.discretization import Discretization
@@ -12,6 +16,9 @@ from fem_gpav.space.geometry import Geometry, lagrange
 
 class Patch:
     """Points on a wall, with the weights that integrate over it. Its methods are collective.
+
+    Args:
+        degree: That of a Gauss rule, in place of the rule that goes with the cells'.
 
     Attributes:
         name: The boundary's own name.
@@ -22,12 +29,13 @@ class Patch:
         area: The whole wall's.
     """
 
-    def __init__(self, space: Discretization, boundary: str | int) -> None:
+    def __init__(self, space: Discretization, boundary: str | int, degree: int = 0) -> None:
         geometry, self._nodes = space.geometry, space.nodes
+        self._space, self._degree = space, degree
         self.name = space.domain.boundaries.find(boundary)
         pairs = space.domain.boundaries.pairs[self.name]
         sides = range(len(basix.topology(geometry.cell)[-2]))
-        parts = [_side(space, side, pairs[pairs[:, 1] == side, 0]) for side in sides]
+        parts = [_side(space, side, pairs[pairs[:, 1] == side, 0], degree) for side in sides]
         points, normals, self.weights, columns, values = map(
             np.concatenate, zip(*parts, strict=True)
         )
@@ -46,11 +54,23 @@ class Patch:
 
     def load(self, values: np.ndarray | float) -> np.ndarray:
         """Return the integral over the wall of these values, against each basis function."""
-        return self._spread(self._tests @ (self.weights * values))
+        return self.spread(self.weights * values)
 
-    def sample(self, formula: Expression, time: float, **fields: np.ndarray) -> np.ndarray:
-        """Return a formula at the points, given its fields there. It does not communicate."""
-        return formula(x=self.points[0], y=self.points[1], z=self.points[2], t=time, **fields)
+    def spread(self, weighted: np.ndarray) -> np.ndarray:
+        """Return the `load` of values that already hold the weights."""
+        return self._spread(self._tests @ weighted)
+
+    def integral(self, integrand: Expr) -> ufl.Form:
+        """Return an integral over the wall in UFL, by the same points."""
+        return self._space.forms.weight * integrand * self._measure
+
+    @cached_property
+    def _measure(self) -> ufl.Measure:
+        space, geometry = self._space, self._space.geometry
+        rule: dict[str, str | int] = {"quadrature_degree": self._degree or _degree(geometry)}
+        if space.forms.nodal and not (geometry.simplex or self._degree):
+            rule = {"quadrature_rule": "GLL", "quadrature_degree": 2 * geometry.degree - 1}
+        return facet_measure(space.domain.mesh, space.domain.facets(self.name))(metadata=rule)
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         local = np.zeros(len(self._nodes.numbers))
@@ -70,13 +90,15 @@ def wall(space: Discretization, boundary: str | int, condition: str) -> Patch:
     return patch
 
 
-def _side(space: Discretization, side: int, cells: np.ndarray) -> tuple[np.ndarray, ...]:
+def _side(
+    space: Discretization, side: int, cells: np.ndarray, degree: int
+) -> tuple[np.ndarray, ...]:
     """Return points, normals, weights, nodes and basis values, on one side of some cells."""
     geometry = space.geometry
     corners = basix.geometry(geometry.cell)
     first, *others = corners[basix.topology(geometry.cell)[-2][side]]
     axes = np.reshape(others[: geometry.tdim - 1], (-1, geometry.tdim)) - first
-    across, weights = _rule(geometry, space.forms.nodal)
+    across, weights = _rule(geometry, space.forms.nodal and not degree, degree or _degree(geometry))
     points = first + across @ axes
     outward = np.linalg.svd(np.vstack([axes, 0 * first]))[2][-1]
     outward *= np.sign(outward @ (first - corners.mean(axis=0)))
@@ -96,13 +118,17 @@ def _side(space: Discretization, side: int, cells: np.ndarray) -> tuple[np.ndarr
     )
 
 
-def _rule(geometry: Geometry, nodal: bool) -> tuple[np.ndarray, np.ndarray]:
+def _degree(geometry: Geometry) -> int:
+    return 2 * (geometry.degree + geometry.shape_degree)
+
+
+def _rule(geometry: Geometry, nodal: bool, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the rule on a facet that goes with the cells', so that Gauss's theorem holds."""
     if geometry.tdim == 1:
         return np.zeros((1, 0)), np.ones(1)
     solid = "triangle" if geometry.simplex else "quadrilateral"
     cell = getattr(basix.CellType, "interval" if geometry.tdim == 2 else solid)
-    points, weights = basix.make_quadrature(cell, 2 * (geometry.degree + geometry.shape_degree))
+    points, weights = basix.make_quadrature(cell, degree)
     if nodal and not geometry.simplex:
         element = lagrange(cell, geometry.degree, basix.LagrangeVariant.gll_warped)
         return element.points, weights @ element.tabulate(0, points)[0, :, :, 0]

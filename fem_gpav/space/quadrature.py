@@ -22,11 +22,11 @@ class Rule:
         self.geometry, self.nodes, self.nodal = geometry, nodes, forms.nodal
         element = geometry.element
         if self.nodal:
-            points, weights = _gauss(geometry, geometry.degree)
+            points, weights = basix.make_quadrature(geometry.cell, geometry.degree)
             self.points = element.points
             self.weights = weights @ element.tabulate(0, points)[0, :, :, 0]
         else:
-            self.points, self.weights = _gauss(geometry, forms.degree)
+            self.points, self.weights = basix.make_quadrature(geometry.cell, forms.degree)
         # A batch has a Jacobian at each point if any of its cells needs that, and else only one.
         self._bent = in_batches(geometry.bent).any(axis=1)
         self._places = np.append(0, np.cumsum(np.where(self._bent, len(self.points), 1)))
@@ -97,9 +97,3 @@ def table(matrix: np.ndarray) -> list[int | np.ndarray]:
     start = np.searchsorted(rows, np.arange(len(matrix) + 1))
     pattern = (part.astype(np.int32) for part in (start, columns))
     return [len(matrix), *pattern, (matrix * kept)[rows, columns], int(full) * matrix.shape[1]]
-
-
-def _gauss(geometry: Geometry, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return a rule with positive weights, so that a bound on H is a bound on its integral."""
-    points, weights = basix.make_quadrature(geometry.cell, degree)
-    return (points, weights) if weights.min() > 0 else _gauss(geometry, degree + 1)

@@ -53,7 +53,7 @@ class Balance:
         self._given = momentum.integrals.local(given)
         self._mobility: np.ndarray | int = 0
         if momentum.mobility:
-            values = np.fmax(momentum.mobility.values(phi, mu, time), 0)
+            values = momentum.mobility.values({"phi": phi, "mu": mu}.__getitem__, time)[0]
             self._mobility = momentum.space.nodes.with_ghosts(values)
         if outlets := momentum.outlets:
             self._density = momentum.density(phi[outlets.nodes])

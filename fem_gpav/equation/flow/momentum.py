@@ -12,6 +12,7 @@ from fem_gpav.equation.flow.pieces import PieceSums
 from fem_gpav.equation.flow.rim import Rim
 from fem_gpav.equation.state import Fields, State
 from fem_gpav.equation.terms.term import Problem
+from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.given.sampling import Sampler
 
@@ -54,7 +55,8 @@ class Momentum:
         self.closed = drains == 0
         self.gravity = flow.gravity and Sampler(space, "gravity", flow.gravity, dimension)
         self._steady_gravity: np.ndarray | None = None
-        self.mobility = space.integrand(model.m) if model.m.variables else None
+        channels = model.spec.channels
+        self.mobility = Formulas(space, [m for _, m in channels]) if channels else None
         self.shares = self.integrals.shares
         self.near_walls = self.integrals.around(self.rim.nodes)
         (thin, dense), (runny, thick) = flow.density, flow.viscosity

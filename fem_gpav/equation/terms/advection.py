@@ -1,56 +1,89 @@
 """A given flow."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+import ufl
+from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import forcing
-from fem_gpav.equation.terms.term import LoadTerm, Problem, State
-from fem_gpav.model.model import on_walls
+from fem_gpav.equation.state import State
+from fem_gpav.equation.symbols import Symbols
+from fem_gpav.equation.terms.term import LoadTerm, Problem, Term
 from fem_gpav.model.walls import OPEN_TO_FLOW
-from fem_gpav.space.accelerated.fluxes import Fluxes
 from fem_gpav.space.given.sampling import Sampler
 from fem_gpav.space.patch import Patch
 from fem_gpav.space.walls import wall_areas, wall_normals
 
+_COURANT = 0.3  # radians of the finest wave in a step, at which thermal noise keeps its variance
 # Shares of the mean speed. A flow along a curved wall crosses its straight facets a little.
 _MEAN_CROSSING, _LOCAL_CROSSING = 0.02, 0.5
 
 
 class Advection(LoadTerm):
-    """The load (u φ, ∇v), which moves φ and makes none."""
+    """The load (u φ, ∇v), which moves a field and makes none of it."""
 
-    argument, makes_mass = "velocity", False
+    implicit = single_solve = True
+
+    @classmethod
+    def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
+        if problem.model.spec.velocity is None:
+            return []
+        velocity = GivenVelocity(problem)
+        return [velocity, *(cls(problem, i, velocity) for i in range(len(velocity.spec.names)))]
+
+    def __init__(self, problem: Problem, field: int, velocity: "GivenVelocity") -> None:
+        super().__init__(problem, field)
+        self.velocity = velocity
+
+    def integrand(self, f: Symbols, v: Expr) -> Expr:
+        return f[self.name] * ufl.dot(self.velocity.symbol(f), ufl.grad(v))
+
+    def given(self, state: State) -> Mapping[str, np.ndarray]:
+        return self.velocity(state)
+
+
+class GivenVelocity(Term):
+    """The velocity at the nodes, which all the fields and the open walls share."""
+
+    single_solve = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        space = self.space
-        self._fluxes = Fluxes(space.rule)
-        self._sample = Sampler(space, "the velocity", self.model.velocity, space.geometry.gdim)
-        self.coupled = not self._sample.formulas
+        space, gdim = self.space, self.space.geometry.gdim
+        self._sample = Sampler(space, "the velocity", self.spec.velocity, gdim)
+        live = space.live.watch(name.source for name in self._sample.live)
+        self.coupled = live or not self._sample.formulas
         self.forcing = forcing(space, self._sample, self.phases.thickness)
-        self._velocity: np.ndarray | None = None
-        self._state: State | None = None  # for which that was last asked
+        self._names = [f"given velocity {axis}" for axis in range(gdim)]
+        self._arrays: dict[str, np.ndarray] = {}
+        self._state: State | None = None  # for which those were last asked
         normals = wall_normals(space)
         for key in (*OPEN_TO_FLOW, "flux"):  # a flux is all that passes, the flow's part included
-            for name in on_walls(self.model, key):
-                normals[:, Patch(space, name).nodes] = 0
+            for _, side, _ in self.spec.on_walls(key):
+                normals[:, Patch(space, side).nodes] = 0
         self._wall = np.flatnonzero(normals.any(axis=0))
         self._normals = normals[:, self._wall]
         self._areas = np.linalg.norm(self._normals, axis=0)
         self._least = 1e-6 * space.nodes.span(self._areas)[1]  # some nodes stand for no area
 
-    def load(self, time: float, state: State) -> np.ndarray:
-        return self._fluxes.advect(self.velocity(time, state), state.phi)
+    def symbol(self, f: Symbols) -> Expr:
+        """Return it in UFL."""
+        return ufl.as_vector([f[name] for name in self._names])
 
-    def velocity(self, time: float, state: State) -> np.ndarray:
-        """Return u at the nodes, as [component, node]. The open walls ask for it too."""
-        if self._velocity is None or (not self._sample.steady and state is not self._state):
-            self._velocity, self._state = self._sample(time), state
+    def __call__(self, state: State) -> dict[str, np.ndarray]:
+        """Return its components at a state's time."""
+        if not self._arrays or (not self._sample.steady and state is not self._state):
+            velocity, self._state = self._sample(state.time), state
+            self._arrays = dict(zip(self._names, np.ascontiguousarray(velocity), strict=True))
             if self._least > 0 and not self.advice:
-                self._check_walls(self._velocity)
-        return self._velocity
+                self._check_walls(velocity)
+            if self.spec.thermal_noise:  # which would hide the error of carrying the finest waves
+                (square,) = self.space.nodes.largest((velocity**2).sum(axis=0))
+                self.longest = _COURANT / (math.sqrt(square * self.space.stiffest) or 1e-300)
+        return self._arrays
 
     def _check_walls(self, velocity: np.ndarray) -> None:
         """Warn if the flow crosses any wall, however small beside the others."""

@@ -1,39 +1,48 @@
-"""Inlets and outlets: walls through which the flow carries φ."""
+"""Inlets and outlets: walls through which a given velocity carries a field."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from fem_gpav.equation.exchange import Exchange, account_of
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fem_gpav.equation.state import State
+from fem_gpav.equation.symbols import Symbols
 from fem_gpav.equation.terms.advection import Advection
-from fem_gpav.equation.terms.term import ExchangeTerm, Problem, State, Term
-from fem_gpav.model.model import on_walls
-from fem_gpav.model.walls import OPEN_TO_FLOW
+from fem_gpav.equation.terms.term import LoadTerm, Problem, Term
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.patch import wall
 
 
-class Carried(ExchangeTerm):
-    """The load −∫ (u·n) φ v ds of one wall, which has `outflow` or a held value."""
+class Outflow(LoadTerm):
+    """The load −∫ (u·n) φ v ds of one wall that has `outflow`, or a held value and no flux."""
 
-    account: str
+    implicit = exchanges = True
 
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
-        flows = [term for term in earlier if isinstance(term, Advection)]
-        if not (flows or problem.model.flow) and (outlets := on_walls(problem.model, "outflow")):
+        spec, flows = problem.model.spec, [t for t in earlier if isinstance(t, Advection)]
+        for _, side, _ in () if flows or spec.flow else spec.on_walls("outflow"):
             raise InputError(
-                f"{next(iter(outlets))!r} has outflow, and there is no flow. Give the model a "
-                "velocity. To let matter diffuse out, give the wall a flux or a held mu."
+                f"{side!r} has outflow, and there is no flow. Give the model a velocity. To let "
+                "matter diffuse out, give the wall a flux or a held mu."
             )
-        walls = {name: None for key in OPEN_TO_FLOW for name in on_walls(problem.model, key)}
-        return [cls(problem, name, flow) for name in walls for flow in flows]
+        return [
+            cls(problem, flow, side)
+            for flow in flows
+            for side, given in spec.walls.get(flow.name, {}).items()
+            if given.outflow or (given.flux is None and (given.phi, given.mu) != (None, None))
+        ]
 
-    def __init__(self, problem: Problem, boundary: str | int, flow: Advection) -> None:
-        super().__init__(problem)
-        self._patch, self._flow = wall(self.space, boundary, "outflow"), flow
-        self.account = account_of(self._patch.name)
-        self.label = f"the flow through {self._patch.name!r}"
+    def __init__(self, problem: Problem, flow: Advection, side: str | int) -> None:
+        super().__init__(problem, flow.field)
+        self.wall, self._flow = wall(self.space, side, "outflow"), flow
+        self.label = f"the flow through {self.wall.name!r}"
+        self.keep_account()
 
-    def state_in(self, exchange: Exchange, state: State) -> None:
-        patch, velocity = self._patch, self._flow.velocity(state.time, state)
-        outward = sum(n * patch.at(u) for n, u in zip(patch.normals, velocity, strict=True))
-        exchange.add(self.account, patch.load(-outward * patch.at(state.phi)))
+    def integrand(self, f: Symbols, v: Expr) -> Expr:
+        outward = ufl.dot(self._flow.velocity.symbol(f), ufl.FacetNormal(self.space.domain.mesh))
+        return -outward * f[self.name] * v
+
+    def given(self, state: State) -> Mapping[str, np.ndarray]:
+        return self._flow.given(state)

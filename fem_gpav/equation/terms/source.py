@@ -1,22 +1,30 @@
-"""A source of φ."""
+"""A source that is given in place and time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import Window, forcing
-from fem_gpav.equation.terms.term import LoadTerm, Problem, State, Term
+from fem_gpav.equation.state import State
+from fem_gpav.equation.symbols import Symbols
+from fem_gpav.equation.terms.reaction import is_reaction
+from fem_gpav.equation.terms.term import LoadTerm, Problem, Term
 from fem_gpav.expression import Expression
 from fem_gpav.expression.calculus import separated
-from fem_gpav.model.model import reactions
 from fem_gpav.runtime.parallel import together
-from fem_gpav.space.given.adaptive_quadrature import highest, missed, narrow_warning, short
+from fem_gpav.space.given.adaptive_quadrature import (
+    MENDED,
+    WARNED,
+    highest,
+    missed,
+    narrow_warning,
+    short,
+)
 from fem_gpav.space.given.sampling import Sampler
 
-# Shares of the source that its values at the nodes may miss: before that is mended, before a
-# warning, and before one where its edges move, so that the misses average out.
-_MENDED, _WARNED, _MOVING = 3e-3, 1e-2, 0.1
+_MOVING = 0.1  # the share that may be missed where its edges move, so that the misses average out
 
 
 class Source(LoadTerm):
@@ -26,20 +34,34 @@ class Source(LoadTerm):
     latter, those are integrated finely, once. Any other f is only checked.
     """
 
+    label = "the source"
+
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
-        return [] if problem.model.source is None or reactions(problem.model) else [cls(problem)]
+        spec = problem.model.spec
+        given = (name for name, rate in spec.sources.items() if not is_reaction(rate))
+        return [cls(problem, spec.names.index(name)) for name in given]
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._sample = Sampler(self.space, "the source", self.model.source)
+    def __init__(self, problem: Problem, field: int) -> None:
+        super().__init__(problem, field)
+        self._sample = Sampler(self.space, self.label, self.spec.sources[self.name])
+        self.keep_account()
         self.coupled = not self._sample.formulas
-        self.forcing = forcing(self.space, self._sample, self.phases.gap)
+        self.forcing = forcing(self.space, self._sample, self.phases.each[self.name].gap)
         products = None if self.coupled else separated(self._sample.formulas[0], "t")
         self._products = [(when, self._shape(where)) for when, where in products or ()]
         self._loads, self._foreseen = 0, 0.0
 
-    def load(self, time: float, state: State) -> np.ndarray:
+    def integrand(self, f: Symbols, v: Expr) -> Expr:
+        return f[f"source of {self.name}"] * v
+
+    def given(self, state: State) -> Mapping[str, np.ndarray]:
+        return {f"source of {self.name}": self.space.solve_mass(self._load(state.time), 1e-14)}
+
+    def load(self, state: State) -> np.ndarray:
+        return super().load(state) if self.functional.plain else self._load(state.time)
+
+    def _load(self, time: float) -> np.ndarray:
         strengths = [float(when(t=time)) for when, _ in self._products]
         if strengths and math.isfinite(sum(strengths)):
             first, *others = (
@@ -72,15 +94,15 @@ class Source(LoadTerm):
         load = self.space.mass @ sample(0.0)[0]
         if formula.variables:
             excess, share, certain = missed(self.space, sample, 0.0)
-            load += excess * (share > _MENDED)
-            if share > _MENDED and not certain:
+            load += excess * (share > MENDED)
+            if share > MENDED and not certain:
                 self.advice["source"] = narrow_warning(share)
         return load
 
     def _check(self, time: float) -> None:
         if not self.advice and self._takes_any_points(time):
             share = missed(self.space, self._sample, time)[1]
-            if share > (_MOVING if getattr(self.forcing, "fronts", True) else _WARNED):
+            if share > (_MOVING if getattr(self.forcing, "fronts", True) else WARNED):
                 self.advice["source"] = narrow_warning(share)
 
     def _takes_any_points(self, time: float) -> bool:

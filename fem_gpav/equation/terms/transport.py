@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import ufl
+from ufl.core.expr import Expr
 
-from fem_gpav.equation.exchange import Exchange, account_of
 from fem_gpav.equation.flow.momentum import Momentum
 from fem_gpav.equation.flow.openings import Openings
 from fem_gpav.equation.forcing import Window, forcing
-from fem_gpav.equation.terms.term import ExchangeTerm, LoadTerm, Problem, State, Term
+from fem_gpav.equation.state import State
+from fem_gpav.equation.symbols import Symbols
+from fem_gpav.equation.terms.term import LoadTerm, Problem, Term, account_of
 
 _LOOKS = 25  # times of a run at which the walls' flows must balance
 _SUITED = 0.1, 30  # multiples of the best mobility at which a drop's speed is some 5 to 10 % off
@@ -22,15 +25,15 @@ class Transport(LoadTerm):
     free of divergence. The little mass that it would make is taken back from the moving interfaces.
     """
 
-    argument, makes_mass = "flow", False
+    label, single_solve = "the flow", True
 
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
-        """Return it with a term for each wall that it crosses, and a watch on each given vector."""
+        """Return it with a watch on each given vector."""
         if problem.model.flow is None:
             return []
         flow, (space, _, phases) = cls(problem), problem
-        terms: list[Term] = [flow, *(Passage(flow, i) for i in range(len(flow.openings.patches)))]
+        terms: list[Term] = [flow]
         momentum, thickness = flow.momentum, phases.thickness
         samples = [(sample, thickness) for _, sample in momentum.rim.given.values()]
         if momentum.gravity:
@@ -38,13 +41,15 @@ class Transport(LoadTerm):
             samples.append((momentum.gravity, speed))
         for sample, unit in samples:
             terms.append(Term(problem))
-            terms[-1].forcing = forcing(space, sample, unit)
+            terms[-1].forcing, terms[-1].single_solve = forcing(space, sample, unit), True
         return terms
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.momentum = Momentum(problem)
         self.openings = Openings(self.momentum)
+        self.accounts = [str(account_of(self.spec, 0, wall)) for wall in self.openings.patches]
+        self.exchanges = bool(self.accounts)
         self._inflows: tuple[State, np.ndarray, np.ndarray] | None = None
         if names := self.openings.unnamed:
             self.advice["inlet"] = (
@@ -66,7 +71,13 @@ class Transport(LoadTerm):
                 f"flow. If they stand for far thinner ones, use about {best:.2g}."
             )
 
-    def load(self, time: float, state: State) -> np.ndarray:
+    def integrand(self, f: Symbols, v: Expr) -> Expr:
+        return -ufl.dot(f.velocity, ufl.grad(f[self.name])) * v
+
+    def rates(self, state: State, load: np.ndarray) -> Sequence[float]:
+        return self.inflows(state)[1].tolist() if self.accounts else []
+
+    def load(self, state: State) -> np.ndarray:
         momentum = self.momentum
         load = momentum.integrals.transport(momentum.velocity(state), state.phi)
         moving = np.abs(load)
@@ -89,17 +100,3 @@ class Transport(LoadTerm):
             shares = [np.geomspace(1e-6, 1, _LOOKS), np.arange(_LOOKS) * 0.618034 % 1]
             for share in np.unique(shares):
                 self.openings.check(window.first + share * length)
-
-
-class Passage(ExchangeTerm):
-    """Books what the flow carries through one wall. That is already part of the flow's load."""
-
-    account: str
-
-    def __init__(self, flow: Transport, index: int) -> None:
-        super().__init__(Problem(flow.space, flow.model, flow.phases))
-        self._flow, self._index = flow, index
-        self.account = account_of(flow.openings.patches[index].name)
-
-    def state_in(self, exchange: Exchange, state: State) -> None:
-        exchange.rates[self.account] += self._flow.inflows(state)[1][self._index]

@@ -1,97 +1,151 @@
 """Walls that wet."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import watch
-from fem_gpav.equation.terms.term import EnergyTerm, Problem, State, Term
-from fem_gpav.expression import Expression, derivative, number
-from fem_gpav.model.model import on_walls
+from fem_gpav.equation.state import State
+from fem_gpav.equation.symbols import Symbols
+from fem_gpav.equation.terms.term import EnergyTerm, Problem, Term
+from fem_gpav.expression import Expression, apply, as_expression, derivative, number, variable
 from fem_gpav.model.potentials import wall_energy
+from fem_gpav.model.scales.compiled import Potential, varying
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space.given.sampling import Sampler
 from fem_gpav.space.given.voxel_area import smooth_shares
-from fem_gpav.space.patch import Patch, wall
+from fem_gpav.space.patch import wall
 
 
 class Wetting(EnergyTerm):
-    """The energy ∫ σ cos θ w(φ) ds of the boundaries that have a contact angle, at their nodes."""
+    """The energy ∫ σ cos θ w(u) ds of one wall, which gives Young's law."""
 
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
-        return [cls(problem)] if on_walls(problem.model, "contact_angle") else []
+        sides: dict[str, dict[str, Expression]] = {}
+        for name, side, angle in problem.model.spec.on_walls("contact_angle"):
+            sides.setdefault(str(side), {})[name] = as_expression(angle)
+        return [cls(problem, side, angles) for side, angles in sides.items()]
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, side: str, angles: Mapping[str, Expression]) -> None:
         super().__init__(problem)
-        (space, model, phases), nodes = problem, problem.space.nodes
-        if not phases.separate:
-            raise InputError(
-                "a contact angle needs a potential with two wells, and none was found."
-            )
-        if derivative(derivative(model.H, "phi"), "phi").variables - {"phi"}:
+        space, spec, phases = self.space, self.spec, self.phases
+        self.wall = patch = wall(space, side, "contact angle")
+        self.label, self._share = f"the contact angle of {patch.name!r}", f"share of {side}"
+        self._shares = smooth_shares(space, side)
+        self._angles = [
+            Sampler(space, self.label, _real(a), 1, patch.nodes) for a in angles.values()
+        ]
+        self._stated, self._checked = list(angles.values()), False
+        cosines = {name: _cosine(angle) for name, angle in angles.items()}
+        self.single_solve = not any(cosine.variables - set("xyz") for cosine in cosines.values())
+        relaxation = phases.thickness**4 / phases.gradient[0, 0] / phases.mobility
+        self.forcing = watch(space, [2 + c for c in cosines.values()], relaxation, patch.nodes)
+
+        # By the trace inequality, a larger S in the bulk covers a curvature c for each area of the
+        # wall if S is about c²/β. The matrix then keeps the structure that the solvers use.
+        if spec.wetting:
+            self._formula = spec.wetting[side]
+            bend, depth = self._bounds()
+        else:
+            self._formula, bend, depth = self._by_youngs_law(cosines)
+        used = np.isin(spec.names, list(self._formula.variables))
+        self.stabiliser = 2.25 * bend**2 * used * phases.gradient.diagonal()
+        self.floor = -depth * space.nodes.sum(np.abs(patch.load(1.0) * self._shares).sum())[0]
+
+    def density(self, f: Symbols) -> Expr:
+        return f[self._formula] * (f[self._share] if np.ndim(self._shares) else 1)
+
+    def given(self, state: State) -> Mapping[str, np.ndarray]:
+        if not (self._checked and (self.single_solve or self.advice)):
+            self._check_angles(state.time)
+        return {self._share: self._shares} if isinstance(self._shares, np.ndarray) else {}
+
+    def _by_youngs_law(self, cosines: Mapping[str, Expression]) -> tuple[Expression, float, float]:
+        """Return the energy where each field has interfaces of its own, with `_bounds`."""
+        spec, phases = self.spec, self.phases
+        slopes = [derivative(spec.potential, name) for name in spec.names]
+        bends = [derivative(slope, name) for slope, name in zip(slopes, spec.names, strict=True)]
+        bends += spec.gradients.values()
+        if set(varying(bends)) - set(spec.names) or any("t" in one.variables for one in bends):
             raise InputError(
                 "a contact angle needs one surface tension, and this potential's varies in place "
                 "or time. Remove the angle, or let only a term that is linear in phi vary."
             )
-        self._walls: list[tuple[Patch, Expression, np.ndarray | float]] = []
-        for name, angle in on_walls(model, "contact_angle").items():
-            angle = angle if isinstance(angle, Expression) else number(angle)
-            self._walls.append(
-                (wall(space, name, "contact angle"), angle, smooth_shares(space, name))
+        energy, bend, depth = number(0), 0.0, 0.0
+        taken = np.zeros(len(phases.interfaces), bool)
+        for name, cosine in cosines.items():
+            own, place = phases.each[name], spec.shown.index(name)
+            if not own.separate:
+                raise InputError(
+                    f"a contact angle needs a potential with two wells that differ in {name}, and "
+                    "none was found."
+                )
+            jumps = np.abs([np.append(i.jump, -i.jump.sum())[place] for i in phases.interfaces])
+            crossed = jumps > 0.1 * own.gap
+            tensions = np.array([one.tension for one in phases.interfaces])[crossed]
+            uneven = (
+                np.ptp(tensions) > 0.01 * tensions.max() or jumps[crossed].min() < 0.95 * own.gap
             )
-        self._nodes = np.unique(np.concatenate([patch.nodes for patch, _, _ in self._walls]))
-        angles = [angle for _, angle, _ in self._walls]
-        self.timed = any("t" in angle.variables for angle in angles)
-        self.forcing = watch(
-            space, angles, 90 * phases.thickness**4 / model.beta / phases.mobility, self._nodes
-        )
-        self._density = wall_energy(phases.middle, phases.gap)
-        self._slope = derivative(self._density, "phi")
-        self._known: tuple[float, np.ndarray] | None = None
+            if uneven or (taken & crossed).any():
+                raise InputError(
+                    f"the contact angle of {name!r} does not name one interface: that field changes "
+                    "across several that differ, or together with another that has an angle too. "
+                    "Give the angle to a field that has only two values, or state the fields as "
+                    "liquids with a surface_tension."
+                )
+            taken |= crossed
+            shape = wall_energy(own.middle, own.gap).substituted("phi", variable(name))
+            energy += tensions.mean() * cosine * shape
+            most = 1.0 if cosine.variables else abs(cosine.value)  # one that varies may reach any
+            bend = max(bend, most * math.sqrt(2) / own.thickness)
+            depth += most * tensions.mean() / 2
+        return spec.reduced(energy), bend, depth
 
-        # An angle that varies may come to any value.
-        bounds = [1.0 if angle.variables else float(abs(_cosine(angle.value))) for angle in angles]
-        areas = (np.abs(patch.load(1.0) * shares).sum() for patch, _, shares in self._walls)
-        self.floor = -phases.surface_tension * nodes.sum(np.dot(bounds, [*areas]))[0] / 2
-        # A wall adds a curvature of up to |cos θ| √(βS) per area. By the trace inequality a larger
-        # S in the bulk covers it, and the matrix keeps the structure that the solvers use.
-        self.stabiliser = 2.25 * max(bounds) ** 2 * (2 * model.beta / phases.thickness**2)
+    def _bounds(self) -> tuple[float, float]:
+        """Return the largest curvature over the gradient matrix, and how far the energy may sink."""
+        phases, potential = self.phases, Potential(self._formula, self.spec.names)
+        gaps = np.array([phases.each[name].gap for name in self.spec.names])
+        ends = phases.phases.repeat(100, axis=1)
+        near = ends + 1e-3 * gaps[:, None] * np.random.default_rng(0).uniform(-1, 1, ends.shape)
+        root = np.linalg.inv(np.linalg.cholesky(phases.gradient))
+        levels = potential.density(phases.states)[0]
+        bend = np.linalg.eigvalsh(root @ potential.hessians(near, gaps) @ root.T).max()
+        return bend, np.ptp(levels) - levels.min()
 
-    def energy(self, state: State) -> float:
-        return float(self._strengths(state.time) @ self._density(phi=state.phi[self._nodes]))
-
-    def force(self, state: State) -> np.ndarray:
-        force = np.zeros_like(state.phi)
-        force[self._nodes] = self._strengths(state.time) * self._slope(phi=state.phi[self._nodes])
-        return force
-
-    def _strengths(self, time: float) -> np.ndarray:
-        """Return ∫ σ cos θ v ds at the walls' nodes."""
-        if self._known is None or (self.timed and self._known[0] != time):
-            cosines = sum(
-                patch.load(_cosine(self._degrees(patch, angle, time))) * shares
-                for patch, angle, shares in self._walls
-            )
-            self._known = time, self.phases.surface_tension * np.take(cosines, self._nodes)
-        return self._known[1]
-
-    def _degrees(self, patch: Patch, angle: Expression, time: float) -> np.ndarray:
-        degrees = patch.sample(angle, time)
-        low, high = self.space.nodes.span(np.nan_to_num(degrees, nan=np.inf))
-        name = f"the contact angle of {patch.name!r}"
-        if not (self._known or (low > -1e-9 and high < 180 + 1e-9)):
-            raise InputError(
-                f"{name} runs from {low:g} to {high:g}. Keep it from 0 to 180 degrees."
-            )
-        if low < -1e-9 or high > 180 + 1e-9:
-            self.advice["angle"] = f"{name} leaves 0 to 180 at t = {time:g}, and is held there."
-        if 0 < high <= 3.1416 and not self._known:
-            self.advice["radians"] = (
-                f"{name} is {high:.4g}, and counts in degrees. If that is in radians, give "
-                f"{np.degrees(high):.4g}."
-            )
-        return degrees.clip(0, 180)
+    def _check_angles(self, time: float) -> None:
+        for sample, stated in zip(self._angles, self._stated, strict=True):
+            low, high = self.space.nodes.span(sample(time))
+            places = dict(zip("xyz", sample.points, strict=True))
+            undefined = self.space.nodes.sum(np.isnan(stated(**places, t=time)).any())[0]
+            if undefined or low < -1e-9 or high > 180 + 1e-9:
+                if not (self._checked or time or stated.live):
+                    raise InputError(
+                        f"{self.label} runs from {low:g} to {high:g}. Keep it from 0 to 180 degrees."
+                    )
+                held = f"{self.label} leaves 0 to 180 at t = {time:g}, and is held there."
+                self.advice["angle"] = held
+            elif 0 < high <= 3.1416 and not self._checked:
+                self.advice["radians"] = (
+                    f"{self.label} is {high:.4g}, and counts in degrees. If that is in radians, "
+                    f"give {math.degrees(high):.4g}."
+                )
+        self._checked = True
 
 
-def _cosine(degrees: np.ndarray) -> np.ndarray:
-    return np.sin(np.radians(90 - degrees))  # exactly 0 for a neutral wall
+def _real(degrees: Expression) -> Expression:
+    """Return an angle whose inverse sines and cosines saturate, as in Lippmann's law."""
+
+    def visit(node: Expression, *args: Expression) -> Expression:
+        if node.kind in ("acos", "asin"):
+            return apply(node.kind, np.clip(args[0], -1, 1))
+        return apply(node.kind, *args) if args else node
+
+    return degrees.fold(visit)
+
+
+def _cosine(degrees: Expression) -> Expression:
+    inside = apply("min", apply("max", _real(degrees), 0), 180)
+    return apply("sin", (90 - inside) * (math.pi / 180))  # exactly 0 for a neutral wall

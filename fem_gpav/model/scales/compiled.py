@@ -1,4 +1,4 @@
-"""Formulas in several fields, as one C function."""
+"""Formulas compiled to be evaluated at many points at once."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,89 +6,102 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.expression import Expression, derivative
-from fem_gpav.expression.operations import OPERATIONS
+from fem_gpav.expression import Expression, Live, derivative
+from fem_gpav.expression.c_code import c_function
 from fem_gpav.runtime import native
 
+Rows = np.ndarray | Sequence[np.ndarray]  # contiguous, and of one length
 _STEP = 1e-6  # of a field's scale: where the error of a central difference is least
 
 
+def is_uniform(name: str) -> bool:
+    """Return whether a variable has one value in the whole domain."""
+    return name == "t" or (isinstance(name, Live) and name.uniform)
+
+
+def varying(formulas: Sequence[Expression]) -> list[str]:
+    """Return the variables that differ from point to point, in the order in which they appear."""
+    names = (node.value for f in formulas for node in f.nodes if node.kind == "variable")
+    return [name for name in dict.fromkeys(names) if not is_uniform(name)]
+
+
+def addresses(rows: Rows) -> np.ndarray:
+    """Return the C array of pointers to some rows, which the caller keeps alive."""
+    if isinstance(rows, np.ndarray):
+        return rows.ctypes.data + rows.strides[0] * np.arange(len(rows) + 1)
+    return native.record([*rows, 0])
+
+
 class Compiled:
-    """Some formulas in the fields `names`. A state is a column, with a row for each field.
+    """Some formulas as one C function.
 
     Attributes:
-        count: The number of formulas.
-        numbers: The constants, which stay out of the code so that a sweep compiles once.
+        inputs: The variables that take a row of values each: `names`, and then any others.
     """
 
     def __init__(
         self, formulas: Sequence[Expression], names: Sequence[str], comm: MPI.Comm = MPI.COMM_SELF
     ) -> None:
         self.count, self._comm = len(formulas), comm
-        self._code, self.numbers = _c_function(formulas, names)
-        self.kernels = self.load()
+        self.inputs = list(dict.fromkeys([*names, *varying(formulas)]))
+        self._code, parameters = c_function(formulas, self.inputs)
+        self._numbers = np.array([p.value if p.kind == "number" else 0 for p in parameters] + [0.0])
+        self._uniform = [(k, p.value) for k, p in enumerate(parameters) if p.kind == "variable"]
 
-    def load(self, *more: str) -> native.Library:
-        """Return the kernels of several.c, and of `more` files, for these formulas."""
-        return native.load(self._comm, "sums", "batches", "several", *more, preamble=self._code)
+    def load(self, *files: str, preamble: str = "") -> native.Library:
+        """Return the kernels of some C files for these formulas. Collective."""
+        return native.load(self._comm, "sums", *files, preamble=preamble + self._code)
 
-    def __call__(self, states: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def numbers(self, time: float) -> np.ndarray:
+        """Return the function's parameters: the constants, the time, and the live constants."""
+        for k, name in self._uniform:
+            self._numbers[k] = name.read() if isinstance(name, Live) else time
+        return self._numbers
+
+    def __call__(
+        self, rows: Rows, weights: np.ndarray | None = None, time: float = 0.0
+    ) -> np.ndarray:
         """Return a row for each formula, times the `weights`."""
-        states, size = np.ascontiguousarray(states, float), states.shape[1]
-        out, weights = np.empty((self.count, size)), np.ones(size) if weights is None else weights
-        self.kernels.at_points(size, weights, states, self.numbers, out)
+        rows = np.ascontiguousarray(rows, float) if isinstance(rows, np.ndarray) else rows
+        weights = np.ones(len(rows[0])) if weights is None else weights
+        out = np.empty((self.count, len(weights)))
+        self._kernels.at_points(len(weights), weights, addresses(rows), self.numbers(time), out)
         return out
+
+    def total(self, rows: Rows, weights: np.ndarray, time: float) -> float:
+        """Return the sum of the first formula times the `weights`."""
+        return self._kernels.over_points(len(weights), weights, addresses(rows), self.numbers(time))
+
+    @cached_property
+    def _kernels(self) -> native.Library:
+        return self.load("formulas")
 
 
 class Potential:
-    """A formula in several fields, with its first and second derivatives."""
+    """A formula in the fields `names`, with its first and second derivatives in them.
+
+    A state is a column, with a row for each of `inputs`. The fields come first.
+    """
 
     def __init__(
         self, formula: Expression, names: Sequence[str], comm: MPI.Comm = MPI.COMM_SELF
     ) -> None:
-        self.formula, self._names, self._comm = formula, names, comm
-        self.slopes = Compiled([derivative(formula, name) for name in names], names, comm)
+        self.formula, self._comm = formula, comm
+        self.inputs = list(dict.fromkeys([*names, *varying([formula])]))
+        self.slopes = Compiled([derivative(formula, name) for name in names], self.inputs, comm)
 
     @cached_property
     def density(self) -> Compiled:
         """The formula itself."""
-        return Compiled([self.formula], self._names, self._comm)
+        return Compiled([self.formula], self.inputs, self._comm)
 
-    def hessians(self, states: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    def hessians(self, states: np.ndarray, scales: np.ndarray, time: float = 0.0) -> np.ndarray:
         """Return the second derivatives as [state, field, field], to some nine digits."""
-        n, steps = len(states), _STEP * scales
-        moves = np.hstack([np.diag(steps), -np.diag(steps)])
-        moved = (states[:, None] + moves[:, :, None]).reshape(n, -1)
-        slopes = self.slopes(moved).reshape(n, 2, n, -1)
+        n, steps = len(scales), _STEP * scales
+        moves = np.zeros((len(states), 2 * n))
+        moves[:n] = np.hstack([np.diag(steps), -np.diag(steps)])
+        moved = (states[:, None] + moves[:, :, None]).reshape(len(states), -1)
+        slopes = self.slopes(moved, time=time).reshape(n, 2, n, -1)
         with np.errstate(all="ignore"):
             found = ((slopes[:, 0] - slopes[:, 1]) / (2 * steps[:, None])).transpose(2, 0, 1)
             return (found + found.swapaxes(1, 2)) / 2
-
-
-def _c_function(formulas: Sequence[Expression], names: Sequence[str]) -> tuple[str, np.ndarray]:
-    """Return C for `formulas` of several.c, and its `p`. Nothing is computed twice."""
-    known: dict[str, str] = {}
-    numbers: dict[int, tuple[int, float]] = {}
-
-    def visit(node: Expression, *args: str) -> str:
-        if node.kind == "number":
-            value = f"p[{numbers.setdefault(id(node), (len(numbers), node.value))[0]}]"
-            value = repr(node.value) if node.value in (-1, 0, 1, 2) else value
-        elif node.kind == "variable":
-            value = f"x[{names.index(node.value)} * x_apart]"
-        elif node.kind == "^" and node.args[1].value in range(1, 13):
-            value = " * ".join([args[0]] * int(node.args[1].value))
-        else:
-            value = OPERATIONS[node.kind].c.format(*args)
-        return known.setdefault(value, f"v{len(known)}")
-
-    results = [formula.fold(visit) for formula in formulas]
-    lines = [
-        native.defines(IN=len(names), OUT=len(formulas)),
-        "static inline __attribute__((always_inline)) void formulas(const double *x, long x_apart,",
-        "    double *restrict y, long y_apart, double w, const double *restrict p) {",
-        *(f"    const double {name} = {value};" for value, name in known.items()),
-        *(f"    y[{k} * y_apart] = w * {name};" for k, name in enumerate(results)),
-        "}\n",
-    ]
-    return "\n".join(lines), np.array([value for _, value in numbers.values()] + [0.0])

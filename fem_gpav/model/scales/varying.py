@@ -5,17 +5,18 @@ an epoch: a time in which the coefficients change by no more than about half.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from fem_gpav.expression import Expression, derivative, number
+from fem_gpav.expression import Expression, Live, derivative, number
 from fem_gpav.expression.bounds import bounds
 from fem_gpav.model.model import Model
 from fem_gpav.model.scales.continuation import continued
 from fem_gpav.model.scales.phases import Epoch, Phases, find_phases
+from fem_gpav.runtime.errors import positive
 from fem_gpav.runtime.values import settle
 
 Span = tuple[float, float]
@@ -23,29 +24,34 @@ Places = Mapping[str, np.ndarray]  # each variable's values at some points, but 
 
 
 def conditions_of(model: Model) -> set[str]:
-    """Return the variables, other than phi, that the potential and the mobility depend on."""
-    return (model.H.variables | model.m.variables) - {"phi"}
+    """Return the variables, other than phi, that H, β and m depend on."""
+    return set().union(*(formula.variables for formula in model.spec.coefficients())) - {"phi"}
 
 
 def frozen(model: Model, where: Mapping[str, float]) -> Model:
-    """Return a model whose H and m are those of one place and time. Any variable left out is 0."""
+    """Return a model whose H, β and m are those of one place and time, as `at` takes it."""
     chosen = copy(model)
-    settle(chosen, H=_at(model.H, where), m=_at(model.m, where))
+    settle(chosen, H=at(model.H, where), m=at(model.m, where))
+    if math.isnan(model.beta):  # any value that it takes will do as a scale
+        beta = at(model.spec.gradients[0], where)(phi=where.get("phi", 0.0))
+        settle(chosen, beta=positive("gradient_coefficient", float(beta)))
     return chosen
 
 
-def typical(model: Model, phases: Phases) -> Model:
+def typical(model: Model, phases: Phases, beta: float) -> Model:
     """Return the model whose H and m, in phi alone, are those that its scales were found from."""
-    if not phases.epoch:
-        return model
     chosen = copy(model)
-    settle(chosen, H=phases.potential, m=phases.epoch.mobility)
+    if phases.epoch:
+        settle(chosen, H=phases.potential, m=phases.epoch.mobility, beta=beta)
     return chosen
 
 
-def varying_phases(model: Model, span: Span, length: float, places: Places, times: Span) -> Phases:
+def varying_phases(
+    model: Model, beta: float, span: Span, length: float, places: Places, times: Span
+) -> Phases:
     """Return the scales for an epoch that begins with `times`, and lasts at least as long."""
-    first, last = times
+    (first, last), model = times, copy(model)
+    settle(model, beta=beta)
     if "t" not in conditions_of(model):
         return _envelope(model, span, length, places, [first], math.inf)
     start = _envelope(model, span, length, places, [first], first, movable=False)
@@ -53,10 +59,16 @@ def varying_phases(model: Model, span: Span, length: float, places: Places, time
     return _envelope(model, span, length, places, np.linspace(first, min(last, 1e300), 5), last)
 
 
-def _at(formula: Expression, where: Mapping[str, float], but: str = "") -> Expression:
-    for name in formula.variables - {"phi", but}:
-        formula = formula.substituted(name, number(where.get(name, 0.0)))
-    return formula
+def at(
+    formula: Expression, where: Mapping[str, float], free: Container[str] = ("phi",)
+) -> Expression:
+    """Return a formula in the `free` variables alone. Of those not in `where`, a live one is read.
+
+    Any other is 0.
+    """
+    fixed = (name for name in formula.variables if name not in free)
+    values = {n: where.get(n, n.read() if isinstance(n, Live) else 0.0) for n in fixed}
+    return formula.replaced(values) if values else formula
 
 
 def _envelope(
@@ -92,7 +104,7 @@ def _envelope(
         between = np.linspace(min(span[0], between[0]), max(span[1], between[-1]), 65)
 
     mobilities = table(model.m, np.append(between, span))
-    law = _at(model.m, sample(mobilities))
+    law = at(model.m, sample(mobilities))
     if movable and np.fmax.reduce(mobilities, axis=None) > 0:
         settle(chosen, m=law)
         phases = find_phases(chosen, span, length)
@@ -108,7 +120,7 @@ def _envelope(
         min(span[0], between[0]) - phases.gap, max(span[1], between[-1]) + phases.gap, 201
     )
     # Near a critical point the wells' own thickness is far more than any that the epoch sees.
-    here = _at(bend, deepest, but="t")(phi=phases.middle, t=times)
+    here = at(bend, deepest, ("phi", "t"))(phi=phases.middle, t=times)
     sharpest = np.fmax.reduce(np.abs(here + model.lambda_))
     thickness = min(
         phases.thickness, math.sqrt(2 * model.beta / sharpest) if sharpest else math.inf

@@ -1,12 +1,13 @@
 """The phases of a potential in several fields: its lowest points under a common tangent plane."""
 
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
 
 from fem_gpav.expression import Expression, apply
 from fem_gpav.model.scales.compiled import Potential
-from fem_gpav.model.spec import Coupling
+from fem_gpav.model.spec import Spec
 
 _CUTOFF, _DILUTE = 1e-4, 1e-3  # as for one field, in continuation.py
 _LOGARITHMS = {"log": (0, 1.0), "log10": (0, np.log(10)), "log2": (0, np.log(2)), "log1p": (1, 1.0)}
@@ -14,12 +15,13 @@ _FAR = 100  # scales: a descent that gets so far is falling for ever
 _DISTINCT, _MOST = 0.03, 24
 
 
-def continued(coupling: Coupling, states: np.ndarray) -> Expression:
+def continued(spec: Spec, states: np.ndarray, where: Mapping[str, float]) -> Expression:
     """Return the potential with each logarithm continued as a line, so x ln x as a parabola.
 
     An extrapolated state may step outside the domain, and so may the elements between two nodes.
+    `where` gives the variables other than the fields.
     """
-    values = dict(zip(coupling.names, states, strict=True))
+    values = dict(zip(spec.names, states, strict=True)) | dict(where)
 
     def visit(node: Expression, *args: Expression) -> Expression:
         if node.kind not in _LOGARITHMS or args[0].kind == "max":  # the user has seen to that one
@@ -31,7 +33,7 @@ def continued(coupling: Coupling, states: np.ndarray) -> Expression:
         cut = min(_CUTOFF * max(top, 1), _DILUTE * top) if top > 1e-14 * -least else _CUTOFF
         return (apply("log", apply("max", x, cut)) + apply("min", x / cut - 1, 0)) / base
 
-    return coupling.potential.fold(visit)
+    return spec.potential.fold(visit)
 
 
 class Search:
@@ -41,9 +43,9 @@ class Search:
         scales: The size of the changes that matter in each field.
     """
 
-    def __init__(self, coupling: Coupling, potential: Potential, states: np.ndarray) -> None:
-        self._conserved, self._potential, self._mean = coupling.conserved, potential, states[:, 0]
-        self._edges = edges = self._spinodal(coupling.gradient)
+    def __init__(self, spec: Spec, potential: Potential, states: np.ndarray) -> None:
+        self._conserved, self._potential, self._mean = spec.conserved, potential, states[:, 0]
+        self._edges = edges = self._spinodal(spec.gradient)
         self._states = np.hstack([states, edges])
         spans, sizes = np.ptp(self._states, axis=1), np.abs(self._mean)
         spans = np.where(np.ptp(edges, axis=1) > 0, spans, 0) if edges.size else 0 * spans

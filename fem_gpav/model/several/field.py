@@ -7,8 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.expression import Expression, number, parse, variable
-from fem_gpav.model.formulas import SPACE_TIME, Constants, formula, potential_variables
+from fem_gpav.expression import Expression, parse, trace
+from fem_gpav.model.formulas import (
+    SPACE_TIME,
+    Constants,
+    formula,
+    is_python_function,
+    source,
+    unshadowed,
+)
+from fem_gpav.model.spec import Spec
+from fem_gpav.model.terms import Auxiliary, components
 from fem_gpav.model.walls import Wall, checked_wall, conditions, joined
 from fem_gpav.runtime.errors import InputError, choice, finite, positive, suggestion
 from fem_gpav.runtime.values import Table, unchanging
@@ -36,7 +45,7 @@ class Field:
     Args:
         mobility: Its row of the mobility matrix, by the fields' names. A number, an expression in
             the fields or a Python function of them is its diagonal entry, which alone may vary.
-        gradient_coefficient: Its row of the gradient matrix, or a number for its diagonal entry.
+        gradient_coefficient: Its row of the gradient matrix, or its diagonal entry likewise.
         conserved: True for the Cahn-Hilliard equation, and False for that of Allen and Cahn.
         source: A number, an expression in the fields, x, y, z and t, a Python function `f(x, t)`
             or a DOLFINx function.
@@ -97,24 +106,13 @@ def known(what: str, table: Mapping[Any, Any], names: Sequence[str]) -> None:
 
 def of_fields(what: str, value: Any, names: Sequence[str], constants: Constants) -> Expression:
     """Return a formula in the fields. A Python function takes them by name, or else in order."""
-    if isinstance(value, Expression) or not callable(value):
-        found = formula(what, value, [*names, *potential_variables(constants)[1:]], constants)
-        for name in sorted(found.variables - set(names)):
-            raise InputError(
-                f"{what} depends on {name}, which only that of a model of one field can. With "
-                "several it depends on the fields alone. For a condition that differs from place "
-                "to place, add a field that starts with its values and has next to no mobility."
-            )
-        return found
+    if not is_python_function(value):
+        return formula(what, value, [*names, *unshadowed(SPACE_TIME, constants)], constants)
     try:
         wanted = list(inspect.signature(value).parameters)
-        result = value(*map(variable, wanted if set(wanted) <= set(names) else names))
-        return result if isinstance(result, Expression) else number(result)
-    except Exception as error:
-        raise InputError(
-            f"{what}: the function cannot be differentiated ({error}). Let it take "
-            f"{', '.join(names)}, and use only arithmetic and NumPy's functions."
-        ) from error
+        return trace(value, *(wanted if set(wanted) <= set(names) else names))
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from error
 
 
 def checked_field(name: str, field: Any, names: Sequence[str], constants: Constants) -> Field:
@@ -134,8 +132,8 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
         row = row if isinstance(row, Mapping) else {name: row}
         known(what, row, names)
         row = {other: of_fields(what, value, names, constants) for other, value in row.items()}
-        if any(f.variables and (key, other) != ("mobility", name) for other, f in row.items()):
-            raise InputError(f"{what} must be constant. Only a diagonal mobility may vary.")
+        if any(f.variables and other != name for other, f in row.items()):
+            raise InputError(f"{what} must be constant. Only a matrix's diagonal may vary.")
         given[key] = Table(row)
     if "wells" in given:
         if not (np.iterable(field.wells) and len(given["wells"])):
@@ -143,9 +141,9 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
         given["wells"] = tuple(finite(f"each well of {name!r}", well) for well in given["wells"])
     if "length" in given:
         given["length"] = positive(f"the length of {name!r}", field.length)
-    if isinstance(field.source, Expression) or not (field.source is None or callable(field.source)):
-        rate = formula(f"the source of {name!r}", field.source, [*names, *SPACE_TIME], constants)
-        given["source"] = None if rate.value == 0 else rate
+    given["source"] = source(
+        f"the source of {name!r}", field.source, _state(names, constants), constants
+    )
     walls = {k: _wall(name, k, w, names, constants) for k, w in (field.walls or {}).items()}
     angles = given.pop("contact_angles", {})
     walls = {k: _wall(name, k, w, names, constants) for k, w in joined(angles, walls).items()}
@@ -157,16 +155,25 @@ def _wall(name: str, side: Any, wall: Any, names: Sequence[str], constants: Cons
     given = conditions(wall) if isinstance(wall, Wall) else wall
     if isinstance(given, Mapping) and "flux" in given:
         what = f"the flux of {name!r} at {side!r}"
-        given = {**given, "flux": formula(what, given["flux"], [*names, *SPACE_TIME], constants)}
+        given = {**given, "flux": formula(what, given["flux"], _state(names, constants), constants)}
     wall = checked_wall(side, given, constants)
-    for key in conditions(wall).keys() & {"mu", "velocity"}:
+    if wall.velocity is not None:
         raise InputError(
-            f"{name!r} has {key} at {side!r}, which only a model of one field can. With several, "
-            "a wall takes a flux, a held phi, outflow and a contact angle."
-        )
-    if isinstance(wall.contact_angle, Expression):
-        raise InputError(
-            f"with several fields a contact angle must be a number, and that of {name!r} at "
-            f"{side!r} varies. Split the boundary into parts, each with its own."
+            f"{name!r} has a velocity at {side!r}, which only a flow that is solved for obeys."
         )
     return wall
+
+
+def _state(names: Sequence[str], constants: Constants) -> list[str]:
+    """Return the variables of a source or a flux."""
+    return [*names, *unshadowed([f"mu_{name}" for name in names], constants), *SPACE_TIME]
+
+
+def check_auxiliary_names(spec: Spec) -> None:
+    """Refuse an auxiliary field whose name is taken."""
+    taken = dict.fromkeys([*spec.shown, *spec.constants], 0.0)
+    for term in spec.terms:
+        if isinstance(term, Auxiliary):
+            for name in dict.fromkeys([term.name, *components(term)]):
+                check_name(name, taken)
+                taken[name] = 0.0

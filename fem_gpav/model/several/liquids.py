@@ -19,14 +19,15 @@ import numpy as np
 from fem_gpav.expression import Expression, number
 from fem_gpav.model.potentials import wall_energy
 from fem_gpav.model.several.field import Field
-from fem_gpav.model.spec import Coupling, definite, exchanges, fractions, pairwise
+from fem_gpav.model.several.matrices import definite, exchanges, pairwise
+from fem_gpav.model.spec import Spec, fractions
 from fem_gpav.runtime.errors import InputError
 
 _TRACE = 1e-6  # a fraction that counts as absent
 
 
-def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> Coupling:
-    """Return the coupling in which the first two liquids behave as a `Model` of this mobility."""
+def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> Spec:
+    """Return the equations in which the first two liquids behave as a `Model` of this mobility."""
     names, sigma = tuple(fields), _tensions(fields)
     count, c, change = len(names), fractions(names), exchanges(len(names))
     gradient = -3 / math.sqrt(2) * thickness * change.T @ sigma @ change
@@ -42,7 +43,7 @@ def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> C
         amounts = [_junction(sigma, [i for i in four if i != k], k) for k in four]
         bulk += _cancelling([c[k] for k in four], amounts)
     beta = 3 * sigma[0, 1] * thickness / (2 * math.sqrt(2))
-    return Coupling(
+    return Spec(
         names[:-1],
         names[-1],
         np.ones(count - 1, bool),
@@ -52,16 +53,21 @@ def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> C
         3 / (math.sqrt(2) * thickness) * bulk,
         wells=np.eye(count)[:-1],
         wetting={
-            side: _wall(names, sigma, side, angles) for side, angles in wetted(fields).items()
+            side: _wall(names, sigma, side, angles) for side, angles in _wetted(fields).items()
         },
     )
 
 
-def wetted(fields: Mapping[str, Field]) -> dict[Any, dict[str, float]]:
+def _wetted(fields: Mapping[str, Field]) -> dict[Any, dict[str, float]]:
     """Return each field's contact angle on each boundary that has any."""
     found: dict[Any, dict[str, float]] = {}
     for name, field in fields.items():
         for side, wall in (field.walls or {}).items():
+            if isinstance(wall.contact_angle, Expression):
+                raise InputError(
+                    f"a liquid's contact angle must be a number, and that of {name!r} at {side!r} "
+                    "varies. Split the boundary into parts, each with its own."
+                )
             if wall.contact_angle is not None:
                 found.setdefault(str(side), {})[name] = wall.contact_angle
     return found

@@ -6,11 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.model.formulas import as_json, vector
-from fem_gpav.model.several.field import Field, check_name, checked_field, of_fields, stated
+from fem_gpav.model.formulas import as_json, given_velocity
+from fem_gpav.model.several.field import (
+    Field,
+    check_auxiliary_names,
+    check_name,
+    checked_field,
+    of_fields,
+    stated,
+)
 from fem_gpav.model.several.liquids import liquids
+from fem_gpav.model.several.matrices import typed
 from fem_gpav.model.several.polymers import polymers
-from fem_gpav.model.spec import Coupling, typed
+from fem_gpav.model.spec import Spec
+from fem_gpav.model.terms import UserTerm, checked_terms
 from fem_gpav.model.walls import conditions
 from fem_gpav.runtime.errors import InputError, positive
 from fem_gpav.runtime.values import Table, settle, unchanging
@@ -42,6 +51,7 @@ class Mixture:
         scale: For a Flory-Huggins mixture, kT over a monomer's volume; by default 1.
         velocity: A flow that carries every field, as in a `Model`.
         constants: Names that the expressions may use.
+        terms: Any `Energy`, `Load` and `Auxiliary` of your own.
 
     Raises:
         InputError: If a coefficient is missing or impossible.
@@ -55,7 +65,8 @@ class Mixture:
     scale: float | None = None
     velocity: Any = None
     constants: Mapping[str, float] | None = None
-    coupling: Coupling = field(init=False)
+    terms: Sequence[UserTerm] = ()
+    spec: Spec = field(init=False)
     flow = None  # only a `Model` solves for one
 
     def __post_init__(self) -> None:
@@ -71,30 +82,38 @@ class Mixture:
         for key in ("thickness", "mobility", "scale"):
             if getattr(self, key) is not None:
                 settle(self, **{key: positive(key, getattr(self, key))})
-        if self.velocity is not None and not callable(self.velocity):
-            parts = vector("velocity", self.velocity, constants)
-            settle(self, velocity=None if all(part.value == 0 for part in parts) else parts)
+        settle(self, velocity=given_velocity(self.velocity, constants))
 
         if (kind := self._kind(fields)) == "potential":
             settle(self, potential=of_fields("potential", self.potential, names, constants))
-            coupling = typed(fields, self.potential)
+            spec = typed(fields, self.potential)
         elif kind == "chi":
-            coupling = polymers(fields, self.scale or 1.0)
+            spec = polymers(fields, self.scale or 1.0)
         elif self.thickness and self.mobility:
-            coupling = liquids(fields, self.thickness, self.mobility)
+            spec = liquids(fields, self.thickness, self.mobility)
         else:
             raise InputError("liquids need the model's thickness and mobility. Give both.")
-        if any(wells := [fields[name].wells for name in coupling.names]):
-            coupling = coupling._replace(wells=_stated_wells(wells))
-        if coupling.rest:
-            _check_rest(coupling.rest, fields[coupling.rest])
+        if any(wells := [fields[name].wells for name in spec.names]):
+            spec = spec._replace(wells=_stated_wells(wells))
+        if spec.rest:
+            _check_rest(spec.rest, fields[spec.rest])
         _check_walls(fields, self.velocity)
-        settle(self, coupling=coupling)
+        sources = {name: one.source for name, one in fields.items() if one.source is not None}
+        settle(self, terms=checked_terms(self.terms, spec.names))
+        spec = spec._replace(
+            sources=Table(sources),
+            walls=Table({name: one.walls for name, one in fields.items() if one.walls}),
+            velocity=self.velocity,
+            terms=self.terms,
+            constants=constants,
+        )
+        check_auxiliary_names(spec)
+        settle(self, spec=spec)
 
     @property
     def layout(self) -> tuple[tuple[str, ...], str | None]:
         """The names of the unknown fields, and of one that follows from them."""
-        return self.coupling.names, self.coupling.rest
+        return self.spec.names, self.spec.rest
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in written(self).items() if value)
@@ -129,7 +148,8 @@ def written(mixture: Mixture) -> dict[str, Any]:
         walls = {side: conditions(wall) for side, wall in (one.walls or {}).items()}
         fields[name] = stated(one) | ({"walls": walls} if walls else {})
     keys = ("potential", "thickness", "mobility", "scale", "velocity")
-    return as_json({"fields": fields} | {key: getattr(mixture, key) for key in keys})
+    terms = {"terms": as_json(mixture.terms)} if mixture.terms else {}
+    return as_json({"fields": fields} | {key: getattr(mixture, key) for key in keys}) | terms
 
 
 def _stated_wells(rows: Sequence[Any]) -> np.ndarray:
@@ -144,9 +164,9 @@ def _stated_wells(rows: Sequence[Any]) -> np.ndarray:
 def _check_walls(fields: Mapping[str, Field], velocity: Any) -> None:
     for name, one in fields.items():
         for side, wall in (one.walls or {}).items():
-            if wall.flux is not None and not one.conserved:
+            if not one.conserved and (wall.flux is not None or wall.mu is not None):
                 raise InputError(
-                    f"{name!r} is not conserved, so it has no flux at {side!r}. Hold its value "
+                    f"{name!r} is not conserved, so it has no flux or held mu at {side!r}. Hold its value "
                     "there with phi, or give it a source."
                 )
             if wall.outflow and velocity is None:

@@ -13,22 +13,19 @@ import numpy as np
 
 from fem_gpav.expression import apply, number
 from fem_gpav.model.several.field import Field
-from fem_gpav.model.spec import (
-    Coupling,
-    check_definite,
-    clipped,
-    exchanges,
-    fractions,
-    matrix,
-    pairwise,
-)
+from fem_gpav.model.several.matrices import check_definite, exchanges, matrix, pairwise
+from fem_gpav.model.spec import Spec, clipped, fractions
 from fem_gpav.runtime.errors import InputError, positive
 
 
-def polymers(fields: Mapping[str, Field], scale: float) -> Coupling:
-    """Return the coupling. A pair that has no χ has 0."""
+def polymers(fields: Mapping[str, Field], scale: float) -> Spec:
+    """Return the equations. A pair that has no χ has 0."""
     names, chi = tuple(fields), np.nan_to_num(pairwise(fields, "chi"))
     count, phi, change = len(names), fractions(names), exchanges(len(names))
+    if any(
+        f.variables for one in fields.values() for f in (one.gradient_coefficient or {}).values()
+    ):
+        raise InputError("a Flory-Huggins mixture's gradient coefficients must be constant.")
     gradient = change.T @ matrix(fields, "gradient_coefficient") @ change
     check_definite("gradient_coefficient", gradient, names[:-1])
     bulk, own = number(0), []
@@ -53,4 +50,4 @@ def polymers(fields: Mapping[str, Field], scale: float) -> Coupling:
         else:
             mobility += shared.value * np.outer(direction, direction)
     conserved = np.ones(count - 1, bool)
-    return Coupling(names[:-1], names[-1], conserved, gradient, mobility, channels, scale * bulk)
+    return Spec(names[:-1], names[-1], conserved, gradient, mobility, channels, scale * bulk)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -14,6 +14,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
+from ufl.core.expr import Expr
 
 from fem_gpav.runtime.cache import cache_folder, exclusive, shared, system
 from fem_gpav.runtime.compat import DOLFINX_VERSION
@@ -33,6 +34,19 @@ def lagrange_space(mesh: Mesh, degree: int, components: int | None = None) -> fe
         element = ufl.VectorElement(element, dim=components)
     with _compiling(mesh.comm) as options:
         return fem.FunctionSpace(mesh, element, **options)
+
+
+def cell_function(mesh: Mesh, values: np.ndarray) -> fem.Function:
+    """Return the function that has these values in the owned cells. Collective."""
+    with _compiling(mesh.comm) as options:
+        space = (
+            fem.FunctionSpace(mesh, ("DG", 0), **options)
+            if _OLD
+            else fem.functionspace(mesh, ("DG", 0))
+        )
+    function = fem.Function(space)
+    function.x.array[cell_dofs(space)[: len(values), 0]] = values
+    return function
 
 
 def cell_dofs(space: fem.FunctionSpace) -> np.ndarray:
@@ -109,10 +123,49 @@ def assemble_matrix(form: "fem.Form") -> PETSc.Mat:
     return matrix
 
 
+def assemble_scalar(form: "fem.Form") -> float:
+    """Return this rank's share of a compiled functional."""
+    return float(fem.assemble_scalar(form))
+
+
 def assemble_vector(form: "fem.Form") -> np.ndarray:
     """Return this rank's share of a compiled linear form, on owned and ghost nodes."""
     vector = fem.assemble_vector(form)
     return vector.array.copy()
+
+
+def evaluator(
+    mesh: Mesh, expression: Expr, points: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Compile a scalar expression at reference points. Collective.
+
+    The result takes some cells to its values there, as [cell, point].
+    """
+    with _compiling(mesh.comm) as options:
+        compiled = fem.Expression(expression, points, **options)
+    on_mesh = () if DOLFINX_VERSION < (0, 7) else (mesh,)
+    return lambda cells: compiled.eval(*on_mesh, cells).reshape(len(cells), len(points))
+
+
+def create_matrix(form: "fem.Form") -> PETSc.Mat:
+    """Return room for a compiled bilinear form. Collective."""
+    return fem_petsc.create_matrix(form)
+
+
+def assemble_owned(room: fem.Function, form: "fem.Form") -> np.ndarray:
+    """Return the owned entries of a compiled linear form, in a function of its space. Collective."""
+    values, index_map = room.x.array, room.function_space.dofmap.index_map
+    values[:] = 0
+    fem.assemble_vector(values, form)
+    room.x.scatter_reverse(dolfinx.la.ScatterMode.add if _OLD else dolfinx.la.InsertMode.add)
+    return values[: index_map.size_local * room.function_space.dofmap.index_map_bs]
+
+
+def assemble_into(matrix: PETSc.Mat, form: "fem.Form") -> None:
+    """Overwrite the entries of a matrix that was made for a compiled bilinear form. Collective."""
+    matrix.zeroEntries()
+    fem_petsc.assemble_matrix(matrix, form)
+    matrix.assemble()
 
 
 def option_used(database: PETSc.Options, name: str) -> bool:

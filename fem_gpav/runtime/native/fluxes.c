@@ -82,31 +82,3 @@ double diffuse(const Cells *cells, const Slopes *slopes, Batch *weighted, const 
     }
     return 0;
 }
-
-/* y += (u x, grad v), where `velocity` holds the n nodal values of each component in turn. */
-double advect(const Cells *cells, const Slopes *slopes, long n, const double *velocity,
-              const double *x, double *y) {
-    const long points = cells->points, tdim = slopes->tdim, gdim = slopes->gdim;
-    Batch local[cells->width], carried[points], u[3][points], slope[points * tdim];
-    for (long first = 0; first < cells->count; first += LANES) {
-        gather(cells, first, x, local);
-        multiply(&cells->values, local, carried);
-        for (long d = 0; d < gdim; d++) {
-            gather(cells, first, velocity + d * n, local);
-            multiply(&cells->values, local, u[d]);
-        }
-        for (long q = 0; q < points; q++) {
-            const long at = geometry_at(cells, first, q);
-            for (int part = 0; part < LANES / 4; part++) {
-                const Quad weight = cells->rule[q] * QUAD(cells->scale + at * LANES);
-                Quad flux[3];
-                for (long d = 0; d < gdim; d++) flux[d] = weight * QUAD(carried[q]) * QUAD(u[d][q]);
-                pull_back(tdim, gdim, slopes->inverse + at * tdim * gdim, part, flux,
-                          slope + q * tdim);
-            }
-        }
-        multiply(&slopes->at->backward, slope, local);
-        scatter(cells, first, local, y);
-    }
-    return 0;
-}

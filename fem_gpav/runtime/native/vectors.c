@@ -34,16 +34,18 @@ double distance(long n, const double *w, const double *x, const double *y) {
     return total;
 }
 
-/* `sums` takes those of w (x - about), of w (x - about)^2 and of w (x - y). */
-double moments(long n, const double *w, const double *x, const double *y, double about, double *sums) {
-    double mean = 0, square = 0, shift = 0;
-#pragma omp simd reduction(+ : mean, square, shift)
+/* Returns the sum of w (x - y). `ends` takes the greatest of -x, of x, of y - x and of x - y. */
+double extents(long n, const double *w, const double *x, const double *y, double *ends) {
+    double low = INFINITY, high = -INFINITY, least = INFINITY, most = -INFINITY, sum = 0;
+#pragma omp simd reduction(min : low, least) reduction(max : high, most) reduction(+ : sum)
     for (long i = 0; i < n; i++) {
-        const double off = x[i] - about;
-        mean += w[i] * off, square += w[i] * off * off, shift += w[i] * (x[i] - y[i]);
+        const double off = x[i] - y[i];
+        low = x[i] < low ? x[i] : low, high = x[i] > high ? x[i] : high;
+        least = off < least ? off : least, most = off > most ? off : most;
+        sum += w[i] * off;
     }
-    sums[0] = mean, sums[1] = square, sums[2] = shift;
-    return 0;
+    ends[0] = -low, ends[1] = high, ends[2] = -least, ends[3] = most;
+    return sum;
 }
 
 /* Returns the sum of w x. `ends` takes the greatest of -x, and of x. */

@@ -73,10 +73,10 @@ def _capillary_step(equation: Equation) -> float:
     """
     flow, phases = equation.model.flow, equation.phases
     tension, thickness, viscosity = phases.surface_tension, phases.thickness, sum(flow.viscosity)
-    mobility = equation.mobility if equation.constant_mobility else 0.0
+    mobility = phases.mobility if equation.mobility.constant else 0.0
     viscous = viscosity * (thickness + 8 * math.sqrt(mobility * viscosity) / phases.gap) / tension
     if inertial := math.sqrt(sum(flow.density) * thickness**3 / tension):
         damping = viscosity * thickness / tension / inertial
-        damping += 0.3 * inertial / equation.relaxation * mobility / equation.mobility
+        damping += 0.3 * inertial / equation.relaxation * mobility / phases.mobility
         inertial *= min(damping, 1) ** (1 / 3)
     return viscous / 2 + math.hypot(viscous / 2, inertial)

@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from fem_gpav.equation import Fields, State
-from fem_gpav.equation.exchange import account_of
 from fem_gpav.equation.flow.balance import Balance
 from fem_gpav.equation.flow.momentum import PRESSURE
 from fem_gpav.equation.terms.transport import Transport
+from fem_gpav.runtime.errors import SolveError
+from fem_gpav.schemes.convergence import Convergence
 from fem_gpav.schemes.flow.scales import Scales
 from fem_gpav.schemes.flow.shrinkage import checked_drops
 from fem_gpav.schemes.flow.start import starting
@@ -27,6 +28,7 @@ _OF_CHANGE, _OF_SIZE, _OF_THICKNESS = 0.1, 1e-5, 1e-7
 _CONTRAST = 30  # of the densities, past which a sweep mends ever less of what is left
 _USUAL_PACE = 0.05  # thicknesses in a step
 _COURANT = 1.5
+_MOST_TURNS = 50
 _TELLING = 100  # steps, over which an error in a slow flow is set against the interfaces' thickness
 _TRIFLE = 1e-4  # a rise by less than this share of the kinetic energy is taken from the velocity
 _ROSE = 3.0  # the error of a step over which the total energy rose by more
@@ -53,16 +55,30 @@ class Flowing(Stepper):
         driven = equation.driven or momentum.gravity or momentum.rim.given
         self._unforced = self.scheme.relaxation and len(equation.loads) == 1 and not driven
         self._transport = transport
-        passing = {account_of(patch.name) for patch in self._openings.patches}
+        passing = set(transport.accounts)
         # A mixture that separates, or that is fed otherwise than by the flow, is meant to diffuse.
         drawn = np.ptp(equation.phases.span) > equation.phases.gap / 2
         self._watching = bool(drawn or passing) and passing.issuperset(equation.accounts)
 
     @property
     def work(self) -> dict[str, int]:
-        return {"factorizations": self._stokes.factorizations, "flow_sweeps": self._stokes.sweeps}
+        work = self._inner.work | {"flow_sweeps": self._stokes.sweeps}
+        return work | {"factorizations": work["factorizations"] + self._stokes.factorizations}
 
     def attempt(self, step: Step) -> Level:
+        """The implicit scheme repeats the two solves until φ moves with its own velocity."""
+        level = self._in_turn(step)
+        if self.scheme.name != "implicit":
+            return level
+        criterion = Convergence(self._inner.norm, step, self.system.tolerance)
+        for _ in range(_MOST_TURNS):
+            step.latest = level.fields
+            level = self._in_turn(step)
+            if not criterion(level.fields, step.latest.phi) > 1:
+                return level
+        raise SolveError("the flow and the interface did not come to agree. Use a smaller step.")
+
+    def _in_turn(self, step: Step) -> Level:
         momentum, self._inner.c0 = self._momentum, self.c0
         level = self._inner.attempt(step)
         if not math.isfinite(level.energy):
@@ -71,7 +87,7 @@ class Flowing(Stepper):
             level = level._replace(
                 books={**level.books, **checked_drops(self._transport, step.now)}
             )
-        phi, mu = level.fields.phi, self._true_potential(level.fields, step)
+        phi, mu = level.fields.phi, self._true_potential(level.fields)
         known, earlier = (
             momentum.velocity(step.ahead(step.memory)),
             step.now.fields.arrays[PRESSURE],
@@ -79,7 +95,7 @@ class Flowing(Stepper):
         # 1/τ of the longest step. At rest that is 0, and a slight error in a weight would last.
         fading = max(1.5 / self.longest(step.now), self._scales.falling(step.time))
         balance = Balance(momentum, step.time, step.tau, phi, mu, known, earlier, fading)
-        x = self._stokes.solve(balance, momentum.rows(step.bar), self._allowance(step, level))
+        x = self._stokes.solve(balance, momentum.rows(step.latest), self._allowance(step, level))
 
         joined = self._joined(level, x)
         rise, kinetic = self._rise(step.now, joined), joined.books[_KINETIC]
@@ -131,7 +147,7 @@ class Flowing(Stepper):
 
         return allowed
 
-    def _true_potential(self, fields: Fields, step: Step) -> np.ndarray:
+    def _true_potential(self, fields: Fields) -> np.ndarray:
         """Return δE/δφ of the new φ.
 
         The scheme's μ has the stabiliser in it, which would give every interface a mass.
@@ -139,8 +155,8 @@ class Flowing(Stepper):
         equation, space = self.equation, self._momentum.space
         miss, combine = equation.force(fields), space.nodes.combine
         combine(1, miss, equation.beta, fields.rows[2], out=miss)
-        miss -= space.mass @ combine(1, fields.mu, -equation.lambda_, fields.phi)
-        for hold in step.exchange.holds if step.exchange else ():
+        miss -= space.mass @ combine(1, fields.mu, -equation.spec.lambda_, fields.phi)
+        for hold in equation.dirichlet:
             miss[hold.nodes] *= hold.row  # a wall that holds φ exerts a force of its own
         return fields.mu + space.solve_mass(miss, 0.1)
 

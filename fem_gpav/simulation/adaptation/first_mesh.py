@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.sizing import SHRUNK
-from fem_gpav.equation.initial import Nodal, Start
+from fem_gpav.equation import Equation
+from fem_gpav.equation.initial import Nodal, Start, starting
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.mesh.adaptation.roots import Roots
 from fem_gpav.runtime.compat.fem import cell_dofs, components, is_function
@@ -16,7 +17,6 @@ from fem_gpav.runtime.compat.mesh import owned_cells
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.simulation.adaptation.mesher import Mesher
 from fem_gpav.simulation.adaptation.survey import glance, survey
-from fem_gpav.simulation.kinds import kind_of
 from fem_gpav.space.adapted import Adapted
 
 _FREE_TRIALS = 6  # after which cells only get smaller, so that the trials must end
@@ -72,9 +72,9 @@ def _improved(
     mesher: Mesher, space: Adapted, model: Any, start: Start, trial: int
 ) -> Forest | None:
     """Return a forest that suits the initial state better than that of `space`, if any does."""
-    kind, present = kind_of(model), space.forest
-    problem, phi = kind.starting(space, model, start)
-    equation = kind.equation(problem)
+    present = space.forest
+    problem, phi = starting(space, model, start)
+    equation = Equation(problem)
     size_field, state = (
         mesher.size_field(equation, {}, True),
         equation.fields(phi, 0 * phi, start.time),

@@ -6,7 +6,6 @@ happens where the mesh is too coarse to show it.
 """
 
 import warnings
-from collections.abc import Callable
 from itertools import count
 from time import perf_counter
 from typing import Any
@@ -220,12 +219,8 @@ class AdaptiveMeshIntegrator(Integrator):
 
     def _settled(self, level: Level) -> Level:
         """Return a level that was carried over, with the integrals that belong to the new cells."""
-        equation, fields = self.numerics.equation, level.fields
-        if level.load is not None:
-            others = fields.others | {"load": equation.load(level.time, fields)}
-            fields = equation.completed(fields.rows, level.time, **others)
-        (energy,) = equation.total(equation.energy(fields))
-        return level._replace(fields=fields, energy=energy)
+        fields = self.numerics.equation.balanced(level.fields)
+        return self.numerics.stepper.relevelled(level._replace(fields=fields))
 
     def _rho(self, level: Level) -> float:
         stepper = self.numerics.stepper
@@ -244,9 +239,3 @@ class AdaptiveMeshIntegrator(Integrator):
                 "result may be wrong there. Give adapt a smaller spacing, which allows more cells, "
                 "or start from a mesh that is fine there.",
             )
-
-    def _relevel(self, changed: Callable[[str, Level], Level]) -> None:
-        """Replace the two levels by what a function gives for their names and for them."""
-        now = changed("now", self._now)
-        self._before = now if self._before is self._now else changed("before", self._before)
-        self._now = now

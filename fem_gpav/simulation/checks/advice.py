@@ -6,9 +6,9 @@ import numpy as np
 from mpi4py import MPI
 
 from fem_gpav.analysis.resolution import judged_spacing, remedy
-from fem_gpav.equation import Equation
+from fem_gpav.equation import Equation, Fields
 from fem_gpav.runtime.parallel import warn
-from fem_gpav.schemes.error import Yardstick
+from fem_gpav.schemes.error import ErrorNorm
 from fem_gpav.schemes.settings import Scheme
 from fem_gpav.schemes.state import Level
 
@@ -69,7 +69,7 @@ class Advisor:
                 )
 
     def check_pace(
-        self, level: Level, end: float, scheme: Scheme, cause: str, yardstick: Yardstick
+        self, level: Level, end: float, scheme: Scheme, cause: str, norm: ErrorNorm
     ) -> None:
         """Warn if the last `CRAWL_WINDOW` steps got nowhere, and the end is far off."""
         mark, phi = self._mark, level.fields.phi.copy()
@@ -77,14 +77,12 @@ class Advisor:
         if mark is None or (covered := level.time - mark[0]) <= 0 or covered > 1.3 * mark[1]:
             return
         left = CRAWL_WINDOW * (end - level.time) / covered
-        stuck = yardstick(level.fields, mark[2]) < 1  # the interfaces moved less than their width
-        stuck = stuck and not _changed_phase(yardstick.equation, phi, mark[2])
-        if left < (_LONG if stuck else _ENDLESS) or not (stuck or yardstick.equation.loads):
+        stuck = norm(level.fields, mark[2]) < 1  # the interfaces moved less than their width
+        stuck = stuck and not _changed_phase(norm.equation, phi, mark[2])
+        if left < (_LONG if stuck else _ENDLESS) or not (stuck or norm.equation.loads):
             return
         if cause == "error":
-            cause = (
-                "mesh" if "mesh" in self.given else "flow" if yardstick.equation.loads else cause
-            )
+            cause = "mesh" if "mesh" in self.given else "flow" if norm.equation.loads else cause
             cause = cause if scheme.stabiliser is True and scheme.relaxation else "scheme"
         needs = f"need {left:.1g} more" if left < math.inf else "never come to rest"
         self.once(
@@ -108,11 +106,11 @@ class Advisor:
             f"accuracy. {remedy}",
         )
 
-    def _check_mobility(self, equation: Equation, phi: np.ndarray) -> None:
+    def _check_mobility(self, equation: Equation, state: Fields) -> None:
         """Warn if an interface is so sharp that no node near it has any mobility."""
         space = equation.discretization
-        for name, shares in equation.mobilities(phi).items() if space.forms.nodal else ():
-            local = space.nodes.with_ghosts(equation.named(phi)[name])
+        for name, shares in equation.mobility.shares(state).items() if space.forms.nodal else ():
+            local = space.nodes.with_ghosts(state.arrays[name])
             still = ~(space.nodes.with_ghosts(shares) > 1e-6)
             jumps = np.ptp(local[space.nodes.cells[still[space.nodes.cells].all(axis=1)]], axis=1)
             if space.nodes.sum((jumps > equation.scales[name].gap / 2).any())[0]:
@@ -123,11 +121,11 @@ class Advisor:
                     "give the mobility a floor.",
                 )
 
-    def check_mesh(self, equation: Equation, phi: np.ndarray, age: float = 0.0) -> None:
+    def check_mesh(self, equation: Equation, state: Fields, age: float = 0.0) -> None:
         """Warn if the nodes are too far apart for a state that has evolved for the time `age`."""
         if not age:
-            self._check_mobility(equation, phi)
-        for name, values in equation.named(phi).items():
+            self._check_mobility(equation, state)
+        for name, values in equation.named(state.phi).items():
             if "mesh" not in self.given:
                 self._check_spacing(equation, name, values, age)
 
@@ -135,7 +133,7 @@ class Advisor:
         space = equation.discretization
         found = judged_spacing(space, equation.scales[name], phi)
         if not age:
-            self._drawn[name] = 0.0 if equation.instant else found.observed if found else math.inf
+            self._drawn[name] = 0.0 if equation.dirichlet else found.observed if found else math.inf
         drawn = self._drawn.get(name, math.inf)
         # An interface that was drawn too sharp is no fault of the mesh, until it has had time.
         if found and (age > 10 * equation.relaxation or found.observed < 0.8 * drawn):

@@ -8,7 +8,8 @@ import numpy as np
 
 from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
 from fem_gpav.display.cards import worded
-from fem_gpav.model.scales.landscape import Landscape, phase_facts
+from fem_gpav.model import Mixture
+from fem_gpav.model.scales.landscape import phase_facts
 from fem_gpav.model.scales.phases import Phases
 from fem_gpav.model.scales.summary import facts
 from fem_gpav.model.scales.varying import typical
@@ -23,9 +24,10 @@ _PER_RANK, _PER_NODE, _PER_SMALL_CELL = 70e6, 250, 300
 
 def prerun_report(integrator: Integrator, arrays: Mapping[str, np.ndarray]) -> str:
     """Return a line for each fact about a run from a state's nodal arrays. Collective."""
-    space, phases = integrator.discretization, integrator.phases
-    if isinstance(phases, Landscape):
-        told, each = phase_facts(phases), phases.each
+    space, landscape = integrator.discretization, integrator.phases
+    phases: Phases = landscape
+    if isinstance(integrator.model, Mixture):
+        told, each = phase_facts(landscape), landscape.each
         name = min(each, key=lambda n: (not each[n].separate, each[n].thickness))
         phases, phi = each[name], arrays[name]
     else:
@@ -41,7 +43,7 @@ def _scales(integrator: Integrator, phi: np.ndarray) -> dict[str, object]:
     ripples = math.sqrt(*space.nodes.sum(space.mean_square(phi, np.full_like(phi, mean))))
     small = 1e-12 * phases.gap < ripples < phases.gap / 4
     ripples = ripples if small else phases.gap / 200
-    scales = typical(integrator.model, phases).scales(mean, ripples)
+    scales = typical(integrator.model, phases, phases.gradient[0, 0]).scales(mean, ripples)
     told = facts(scales)
     if scales.separation_time is not None:
         told["time to separate"] = f"{scales.separation_time:.4g}, from ripples of {ripples:.2g}"

@@ -78,4 +78,6 @@ class OutputSchedule:
         ]
         self._target = min(self._log.end, *self._due)
         # Where an observer may change the model's inputs, the step has to stop for it.
-        self._limit = min([self._log.end, *self._due[1:]])
+        # Thermal noise makes it stop for a frame too, which an interpolation would smooth.
+        noisy = self._log.integrator.model.spec.thermal_noise
+        self._limit = self._target if noisy else min([self._log.end, *self._due[1:]])

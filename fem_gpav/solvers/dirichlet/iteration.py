@@ -1,96 +1,111 @@
-"""Held values of φ and μ, with the solvers of the closed vessel.
+"""Dirichlet conditions on φ and μ, with the solvers of the closed vessel.
 
 A value is held by an unknown load at its node: matter for μ, and a force for φ. Those loads are
-found by an iteration on the wall's nodes alone, each round of which is one ordinary solve.
+found by an iteration on the walls' nodes alone, each round of which is one ordinary solve.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from fem_gpav.equation.exchange import Exchange, Hold
-from fem_gpav.solvers.dirichlet.preconditioner import Strip
-from fem_gpav.solvers.inverse import Coefficients, SolveError
-from fem_gpav.solvers.pieces import Pieces
-from fem_gpav.solvers.system import Operator, Task
-from fem_gpav.space import Discretization
+from fem_gpav.equation import Equation, State
+from fem_gpav.equation.matrix import StepMatrix
+from fem_gpav.runtime.errors import SolveError
+from fem_gpav.solvers.dirichlet.preconditioner import WallPreconditioner
+from fem_gpav.solvers.inverse import Coefficients
+from fem_gpav.space.pieces import Pieces
 
+Operator = Callable[[np.ndarray], np.ndarray]
 _MOST_ROUNDS, _KEPT = 300, 30
 _ROUND_OFF = 1e-15
 
 
-class Holds:
-    """Solves with the nodes of some `holds` held. Every rank has all their values. Collective."""
+class DirichletIteration:
+    """Solves with the walls' values held. Every rank has all those values. Collective.
 
-    def __init__(
-        self, space: Discretization, holds: Sequence[Hold], units: np.ndarray, pieces: Pieces
-    ) -> None:
-        self._space, self._nodes, self._units, self._pieces = space, space.nodes, units, pieces
-        self._rows = np.concatenate([np.full(len(hold.nodes), hold.row) for hold in holds])
-        self._held = np.concatenate([hold.nodes for hold in holds])
-        self._counts = self._nodes.comm.allgather(len(self._held))
-        first = sum(self._counts[: self._nodes.comm.rank])
+    Args:
+        units: The size of each field and of its μ, as [field, row].
+    """
+
+    def __init__(self, equation: Equation, units: np.ndarray, pieces: Pieces) -> None:
+        self._equation, self._space = equation, equation.discretization
+        self._nodes, self._units, self._pieces = self._space.nodes, units, pieces
+        terms, comm = equation.dirichlet, self._nodes.comm
+        sizes = [len(term.nodes) for term in terms]
+        self._fields, self._rows = np.repeat([(t.field, t.row) for t in terms], sizes, axis=0).T
+        self._held, self._ends = np.concatenate([term.nodes for term in terms]), np.cumsum(sizes)
+        self._counts = comm.allgather(len(self._held))
+        first = sum(self._counts[: comm.rank])
         self._mine = slice(first, first + len(self._held))
-        rows, numbers = (
-            self._joined(a).astype(np.int64) for a in (self._rows, self._held + self._nodes.first)
+        fields, rows, numbers = (
+            self._joined(a).astype(np.int64)
+            for a in (self._fields, self._rows, self._held + self._nodes.first)
         )
-        self._scales = 1 / units[rows] / math.sqrt(len(rows))
-        self._strip = Strip(space, self._held, rows, numbers, units)
-        free, self._of_phi = np.ones(space.nodes.size), not rows.all()
-        free[self._held[self._rows == 0]] = 0
-        self._room = np.maximum(pieces.densities(pieces.shares(free, space.weights)), 1e-9)
+        self._scales = 1 / units[fields, rows] / math.sqrt(len(rows))
+        self._preconditioners = {}
+        for i in sorted({term.field for term in terms}):
+            own, chosen = self._held[self._fields == i], fields == i
+            given = own, rows[chosen], numbers[chosen], units[i], equation.spec.conserved[i]
+            self._preconditioners[i] = chosen, WallPreconditioner(self._space, *given)
 
     def solve(
         self,
-        task: Task,
         solve: Operator,
         residual: np.ndarray,
-        exchange: Exchange,
-        acting: np.ndarray,
-        coefficients: Coefficients,
+        state: State,
+        tau: float,
+        matrix: StepMatrix,
         tolerance: float,
-    ) -> np.ndarray:
-        """Return the change from the guess. What has passed is booked, and added to `acting`."""
-        rows, held, guess = self._rows, self._held, task.guess
-        now, before = guess.here.rows[rows, held], guess.there.rows[rows, held]
-        values = np.concatenate([hold.values for hold in exchange.holds])
-        wanted = values if exchange.linear else values - now - guess.fraction * (before - now)
-
-        loads = -residual[1 - rows, held]  # those that the guess implies
-        residual[1 - rows, held] = 0
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return the change from a state, and each condition's loads. `tau` is near the matrix's."""
+        equation, where = self._equation, (self._fields, 1 - self._rows, self._held)
+        wanted = np.concatenate(
+            [
+                term.values(state.time)
+                - equation.rows(state.mu if term.row else state.phi)[term.field, term.nodes]
+                for term in equation.dirichlet
+            ]
+        )
+        loads = -residual[where]  # those that the state implies
+        residual[where] = 0
         change = solve(residual)
+        modes, coefficients = equation.modes, {}
+        mobility, bulk = modes.shapes**2 @ modes.rates, modes.matrix(matrix.stabilisers(tau))
+        for i in self._preconditioners:
+            a = tau * mobility[i] / (1 if matrix.decay is None else matrix.decay[i])
+            coefficients[i] = Coefficients(
+                a, modes.gradient[i, i], bulk[i, i] + equation.spec.lambda_
+            )
         loads += self._iterate(solve, change, wanted, coefficients, tolerance)
         self._settle(change, wanted)
-
-        of_mu, speeds = rows == 1, (values - now - task.memory * (now - before)) / task.tau
-        exchange.power -= loads[~of_mu] @ speeds[~of_mu]
-        acting[held[of_mu]] += loads[of_mu] / task.tau
-        ends = np.cumsum([len(hold.nodes) for hold in exchange.holds])
-        for hold, passed in zip(exchange.holds, np.split(loads, ends[:-1]), strict=True):
-            if hold.row:
-                exchange.book(hold.account, passed / task.tau, hold.nodes)
-        return change
+        return change, np.split(loads, self._ends[:-1])
 
     def _iterate(
         self,
         solve: Operator,
         change: np.ndarray,
         wanted: np.ndarray,
-        coefficients: Coefficients,
+        coefficients: dict[int, Coefficients],
         tolerance: float,
     ) -> np.ndarray:
         """Bring `change` to the `wanted` values by conjugate residuals, and return the loads."""
-        places, scales = (self._rows, self._held), self._scales
+        places, scales = (self._fields, self._rows, self._held), self._scales
         miss = scales * self._joined(wanted - change[places])
-        squares = self._nodes.sum(*(row @ row / self._nodes.total for row in change))
-        size = math.sqrt(np.dot(squares, self._units**-2)) + np.linalg.norm(miss)
-        loads, kept = np.zeros(len(miss)), []  # type: ignore[var-annotated]
+        held = list(self._preconditioners)
+        squares = self._nodes.reduce(
+            np.einsum("frn,frn->fr", change, change)[held] / self._nodes.total
+        )
+        size = math.sqrt((squares / self._units[held] ** 2).sum()) + np.linalg.norm(miss)
+        loads = np.zeros(len(miss))
+        kept: list[tuple[np.ndarray, ...]] = []
         for _ in range(_MOST_ROUNDS):
             if not np.linalg.norm(miss) > max(tolerance * size, _ROUND_OFF):
                 return loads[self._mine]
-            trial, rhs = self._strip.loads(coefficients, miss / scales), np.zeros_like(change)
-            rhs[1 - self._rows, self._held] = trial[self._mine]
+            trial, rhs = np.empty(len(miss)), np.zeros_like(change)
+            for i, (chosen, preconditioner) in self._preconditioners.items():
+                trial[chosen] = preconditioner.loads(coefficients[i], (miss / scales)[chosen])
+            rhs[self._fields, 1 - self._rows, self._held] = trial[self._mine]
             response = solve(rhs)
             effect = scales * self._joined(response[places])
             for direction in kept:
@@ -108,14 +123,22 @@ class Holds:
         )
 
     def _settle(self, change: np.ndarray, wanted: np.ndarray) -> None:
-        """Give the held nodes their very values, and the others the mass that this takes."""
-        pieces, of_phi = self._pieces, self._rows == 0
-        if self._of_phi:
-            nodes, labels = self._held[of_phi], pieces.labels
-            lost = self._space.weights[nodes] * (change[0, nodes] - wanted[of_phi])
-            lost = np.bincount(np.broadcast_to(labels, change.shape[1])[nodes], lost, pieces.count)
-            change[0] += (pieces.densities(lost.astype(float)) / self._room)[labels]
-        change[self._rows, self._held] = wanted
+        """Give the held nodes their very values, and the nodes that moved the mass that it takes."""
+        pieces, weights = self._pieces, self._space.weights
+        for i in {
+            t.field
+            for t in self._equation.dirichlet
+            if not t.row and self._equation.spec.conserved[t.field]
+        }:
+            chosen, phi = (self._fields == i) & (self._rows == 0), change[i, 0]
+            lost, moved = np.zeros(len(phi)), np.abs(phi) * (weights > 0)
+            lost[self._held[chosen]] = phi[self._held[chosen]] - wanted[chosen]
+            moved[self._held[chosen]] = 0
+            mass, room = pieces.densities(
+                np.array([pieces.shares(a, weights) for a in (lost, moved)])
+            )
+            phi += moved * (mass / np.where(room > 0, room, np.inf))[pieces.labels]
+        change[self._fields, self._rows, self._held] = wanted
 
     def _joined(self, mine: np.ndarray) -> np.ndarray:
         if len(self._counts) == 1:

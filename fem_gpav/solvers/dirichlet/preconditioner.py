@@ -1,4 +1,4 @@
-"""The step's system on a few layers of cells along the held walls, as a model of the whole."""
+"""The step's system on a few layers of cells along the held walls, as a preconditioner."""
 
 import math
 from functools import lru_cache
@@ -14,7 +14,7 @@ _DEPTH = (64, 8, 4)  # in nodes, in 1, 2 and 3 dimensions
 _MOST_NODES = (2e5, 2e5, 3e4)  # for a factorization on every rank. Beyond it, only the diagonal.
 
 
-class Strip:
+class WallPreconditioner:
     """Tells about what loads would move the held values by given amounts.
 
     Every rank holds the same matrices, so only the constructor is collective.
@@ -24,6 +24,7 @@ class Strip:
         rows: For those of all ranks, whether φ (0) or μ (1) is held.
         numbers: Their global numbers.
         units: The sizes of φ and of μ.
+        conserved: Whether the field is.
     """
 
     def __init__(
@@ -33,7 +34,9 @@ class Strip:
         rows: np.ndarray,
         numbers: np.ndarray,
         units: np.ndarray,
+        conserved: bool,
     ) -> None:
+        self._conserved = conserved
         cells, small = _layers(space, held)
         corners = space.nodes.numbers[space.nodes.cells[cells]]
         blocks = _matrices(space, cells)
@@ -69,7 +72,10 @@ class Strip:
         from scipy.sparse.linalg import splu  # slow to import
 
         (a, beta, c), mass, stiffness = coefficients, self._mass, self._stiffness
-        blocks = [[mass, a * stiffness], [-beta * stiffness - c * mass, mass]]
+        blocks = [
+            [mass, a * (stiffness if self._conserved else mass)],
+            [-beta * stiffness - c * mass, mass],
+        ]
         matrix = (sparse.bmat(blocks) @ sparse.diags(self._units)).tocsr()
         inner, walls = matrix[self._equations], matrix[self._loads]
         inner = sparse.diags(1 / abs(inner).max(axis=1).toarray().ravel()) @ inner
@@ -82,7 +88,7 @@ class Strip:
 
 
 def _layers(space: Discretization, held: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the strip's cells on this rank, and whether it is small enough to factorize."""
+    """Return the cells along the walls on this rank, and whether it is small enough to factorize."""
     nodes, geometry = space.nodes, space.geometry
     marks, cells = np.zeros(nodes.size), None
     marks[held] = 1

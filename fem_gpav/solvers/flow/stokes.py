@@ -14,8 +14,8 @@ import numpy as np
 
 from fem_gpav.equation.flow.balance import Balance
 from fem_gpav.equation.flow.momentum import WIDEST, Momentum
+from fem_gpav.runtime.errors import SolveError
 from fem_gpav.solvers.flow.scalar import Holding, Scalars
-from fem_gpav.solvers.inverse import SolveError
 
 # Gives, for a solution and the sweeps before its last, the norm of what that one may have mended.
 Allowance = Callable[[np.ndarray, int], float]

@@ -11,13 +11,14 @@ from itertools import count
 import numpy as np
 
 from fem_gpav.runtime import native
-from fem_gpav.solvers.inverse import Coefficients, SolveError
+from fem_gpav.runtime.errors import SolveError
+from fem_gpav.solvers.inverse import Coefficients
 from fem_gpav.solvers.iterative.bases import Basis, basis_for
 from fem_gpav.solvers.iterative.levels import Coarser, Level, coarser_levels
-from fem_gpav.solvers.pieces import Pieces
 from fem_gpav.space import Discretization
 from fem_gpav.space.accelerated.mobility_matrix import MobilityMatrix
 from fem_gpav.space.accelerated.pairs import pairs
+from fem_gpav.space.pieces import Pieces
 
 LEAST_TOLERANCE = 1e-4  # what single precision is trusted to reach in one go
 _MOST_ITERATIONS, _ROUND_OFF = 3000, 1e-6

@@ -1,17 +1,10 @@
-"""A step's solve by conjugate gradients alone, as accurate as that step needs and no more."""
+"""How accurately an iteration solves a step: as that step needs, and no more."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
-
-import numpy as np
 
 from fem_gpav.equation import Blend, Equation
-from fem_gpav.solvers.inverse import Coefficients
-from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE, Conjugate
-from fem_gpav.space.accelerated.mobility_matrix import MobilityMatrix, linkable
+from fem_gpav.solvers.iterative.conjugate import LEAST_TOLERANCE
 
-Operator = Callable[[np.ndarray], np.ndarray]
 # The tolerance for each unit of δ, and its least and greatest: under a controller, and without.
 _RULES = {True: (20, 0.01, 0.15), False: (1, LEAST_TOLERANCE, 0.03)}
 _LEAP = 0.1  # after a longer move than this, the guess is poor and more of its error must go
@@ -31,42 +24,3 @@ def tied_tolerance(equation: Equation, guess: Blend, changing: bool) -> float:
     delta = math.sqrt(move / scale) if scale > 0 else 0.0
     slope, tightest, loosest = _RULES[changing]
     return max(tightest, min(slope * delta, loosest, loosest * _LEAP / (delta or 1)))
-
-
-class Iterative:
-    """Solves the system with its true mobility, in rounds of single precision. Collective."""
-
-    def __init__(self, equation: Equation, conjugate: Conjugate) -> None:
-        self._space, self._mobility = equation.discretization, equation.mobility
-        self._conjugate = conjugate
-
-    def takes(self, diffusion: Operator | None) -> bool:
-        """Return whether it can solve with this operator for a variable mobility, if any."""
-        return diffusion is None or (isinstance(diffusion, partial) and linkable(self._space.rule))
-
-    def solve(
-        self,
-        coefficients: Coefficients,
-        diffusion: Operator | None,
-        multiply: Operator,
-        residual: np.ndarray,
-        tolerance: float,
-    ) -> tuple[np.ndarray, int]:
-        """Return the solution for `residual`, which it may overwrite, and the iterations taken."""
-        links, conjugate = None, self._conjugate
-        if isinstance(diffusion, partial):  # `Fluxes.diffuse`, with its conductances
-            links = self._links
-            links.find(diffusion.args[0], self._mobility)
-        rounds = math.ceil(math.log(tolerance, LEAST_TOLERANCE) - 1e-9)
-        each = tolerance ** (1 / rounds)
-        first = residual if rounds == 1 else residual.copy()
-        change, iterations = conjugate.solve(coefficients, first, each, links)
-        for _ in range(1, rounds):
-            more, taken = conjugate.solve(coefficients, residual - multiply(change), each, links)
-            change += more
-            iterations += taken
-        return change, iterations
-
-    @cached_property
-    def _links(self) -> MobilityMatrix:
-        return MobilityMatrix(self._space.rule, self._space.stiffness.diagonal)

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from fem_gpav.runtime.errors import InputError
-from fem_gpav.solvers.inverse import SolveError
+from fem_gpav.runtime.errors import InputError, SolveError
 from fem_gpav.solvers.petsc.options import cause_of, configure
 from fem_gpav.space.halo import placed
 from fem_gpav.space.nodes import Nodes
@@ -29,8 +27,7 @@ class Krylov:
         nodes: Nodes,
         units: np.ndarray,
         tolerance: float,
-        options: Mapping[str, Any],
-        restart: int = 30,
+        options: Mapping[str, object],
     ) -> None:
         self._nodes, self._shell = nodes, _Shell(units)
         size = (len(units) * nodes.size, len(units) * nodes.total)
@@ -40,19 +37,21 @@ class Krylov:
         self._krylov = PETSc.KSP().create(nodes.comm)
         self._krylov.setOperators(self._matrix)
         self._krylov.setTolerances(rtol=tolerance, atol=1e-15 * nodes.total**0.5, max_it=1000)
-        defaults = {"ksp_type": "gmres", "ksp_gmres_restart": restart, "pc_type": "none"}
+        defaults = {"ksp_type": "gmres", "ksp_gmres_restart": 30, "pc_type": "none"}
         configure(nodes.comm, self._krylov, defaults, options)
         self._options = dict(options)
-        self._tolerance = self._krylov.getTolerances()[0]
+        self._tolerance, *_, self._most = self._krylov.getTolerances()
 
     def solve(
-        self, operator: Operator, rhs: np.ndarray, tolerance: float | None = None
+        self, operator: Operator, rhs: np.ndarray, tolerance: float | None, most: int
     ) -> tuple[np.ndarray, int]:
         """Return the solution, and the iterations that it took. Collective."""
         solution, rhs = np.zeros_like(rhs), rhs / self._shell.units
         size = math.sqrt(*self._nodes.sum(np.vdot(rhs, rhs) / self._nodes.total))
         tolerance = tolerance or self._tolerance
-        self._krylov.setTolerances(rtol=tolerance / min(max(1.0, size / _LARGE), 100))
+        self._krylov.setTolerances(
+            rtol=tolerance / min(max(1.0, size / _LARGE), 100), max_it=min(most, self._most)
+        )
         self._shell.operator = operator
         try:
             with placed(self._vectors, rhs, solution):
@@ -81,7 +80,7 @@ class _Shell:
         self.units = units[:, None]
         self.operator: Operator | None = None
 
-    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         assert self.operator is not None
         result = self.operator(x.array_r.reshape(len(self.units), -1) * self.units)
         np.divide(result, self.units, out=y.array_w.reshape(len(self.units), -1))

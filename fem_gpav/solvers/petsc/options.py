@@ -1,6 +1,7 @@
 """Passing a user's options to PETSc, for one solver and no other."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -8,11 +9,25 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from fem_gpav.runtime.compat.fem import option_used
-from fem_gpav.runtime.errors import InputError
+from fem_gpav.runtime.errors import InputError, SolveError
 from fem_gpav.runtime.parallel import warn
-from fem_gpav.solvers.inverse import SolveError
 
 _serial = count()
+
+
+@contextmanager
+def in_database(solver: PETSc.Object, options: Mapping[str, Any]) -> Iterator[PETSc.Options]:
+    """Put options for one solver into PETSc's database, and take them out again."""
+    if not solver.getOptionsPrefix():
+        solver.setOptionsPrefix(f"fem_gpav_{next(_serial)}_")
+    database = PETSc.Options(solver.getOptionsPrefix())
+    for name, value in options.items():
+        database[name] = None if value == "" else value
+    try:
+        yield database
+    finally:
+        for name in options:
+            del database[name]
 
 
 def configure(
@@ -20,21 +35,15 @@ def configure(
 ) -> None:
     """Set up a KSP with `defaults` and the user's `options`. Collective.
 
-    PETSc's database is left as it was.
-
     Raises:
         InputError: If the set-up fails and the user gave options.
         SolveError: If it fails otherwise.
     """
-    prefix = f"fem_gpav_{next(_serial)}_"
-    database, settings = PETSc.Options(prefix), {**defaults, **options}
-    krylov.setOptionsPrefix(prefix)
-    for name, value in settings.items():
-        database[name] = None if value == "" else value
     try:
-        krylov.setFromOptions()
-        krylov.setUp()
-        unused = [name for name in options if not option_used(database, name)]
+        with in_database(krylov, {**defaults, **options}) as database:
+            krylov.setFromOptions()
+            krylov.setUp()
+            unused = [name for name in options if not option_used(database, name)]
     except PETSc.Error as error:
         if options:
             raise InputError(
@@ -45,9 +54,6 @@ def configure(
             f"PETSc could not set up the solver: {cause_of(error)}. Memory may have run "
             'out: the method "auto" needs the least.'
         ) from error
-    finally:
-        for name in settings:
-            del database[name]
     if unused:
         warn(
             comm,

@@ -1,4 +1,4 @@
-"""The fluxes that no constant matrix holds: diffusion at a variable mobility, and advection."""
+"""Diffusion at a variable mobility, which no constant matrix holds."""
 
 import basix
 import numpy as np
@@ -31,7 +31,7 @@ class Fluxes:
         self.slopes = native.record(self._fields)
 
     def conductances(self, weighted_mobility: np.ndarray) -> np.ndarray:
-        """Overwrite `Integrand.weighted` of a mobility with what `diffuse` needs, and return it."""
+        """Overwrite `Formulas.weighted` of a mobility with what `diffuse` needs, and return it."""
         self._kernels.fold(self._rule.cells, self.slopes, weighted_mobility)
         return weighted_mobility
 
@@ -39,13 +39,6 @@ class Fluxes:
         """Return (m ∇μ, ∇v)."""
         local, out = self._nodes.with_ghosts(mu), np.zeros(len(self._nodes.numbers))
         self._kernels.diffuse(self._rule.cells, self.slopes, conductances, local, out)
-        return self._nodes.collected(out)
-
-    def advect(self, velocity: np.ndarray, phi: np.ndarray) -> np.ndarray:
-        """Return (u φ, ∇v), where `velocity` has a nodal array for each coordinate."""
-        components = np.array([self._nodes.with_ghosts(part) for part in velocity])
-        local, out = self._nodes.with_ghosts(phi), np.zeros(len(self._nodes.numbers))
-        self._kernels.advect(self._rule.cells, self.slopes, len(out), components, local, out)
         return self._nodes.collected(out)
 
 

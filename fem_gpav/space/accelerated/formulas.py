@@ -1,112 +1,139 @@
-"""A formula in φ, place and time, compiled to be integrated or evaluated."""
+"""Formulas in nodal arrays, their gradients, place and time, compiled to be integrated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from fem_gpav.expression import Expression
-from fem_gpav.expression.c_code import c_function
+from fem_gpav.expression import Expression, Live
+from fem_gpav.expression.calculus import slope_name, sloped
+from fem_gpav.expression.from_ufl import NORMALS
 from fem_gpav.expression.hoisting import hoisted
-from fem_gpav.mesh import Domain
 from fem_gpav.model.regions import region_of
+from fem_gpav.model.scales.compiled import Compiled, addresses, is_uniform, varying
 from fem_gpav.runtime import native
-from fem_gpav.space.quadrature import LANES, Rule, in_batches
+from fem_gpav.space.discretization import Discretization
+from fem_gpav.space.patch import Patch
+from fem_gpav.space.quadrature import LANES, in_batches
+
+Arrays = Callable[[str], np.ndarray]  # gives the nodal array of a name
 
 
-class Integrand:
-    """A formula f. Its methods take nodal arrays and a time, and are collective."""
+def is_place(name: str) -> bool:
+    """Return whether a variable is a coordinate, a region's indicator or a live function."""
+    known = name in ("x", "y", "z") or region_of(name) is not None or isinstance(name, Live)
+    return known and not is_uniform(name)
+
+
+class Formulas:
+    """Integrals over the cells, by the discretization's quadrature. Its methods are collective.
+
+    Args:
+        values: For each row, what multiplies a basis function.
+        fluxes: For each row and coordinate, what multiplies the basis function's gradient.
+    """
 
     def __init__(
-        self, formula: Expression, rule: Rule, node_weights: np.ndarray, domain: Domain
+        self,
+        space: Discretization,
+        values: Sequence[Expression],
+        fluxes: Sequence[Expression] = (),
     ) -> None:
-        self._parts = hoisted(formula, ("phi", "mu", "t"))
-        code, numbers = c_function(self._parts)
-        self._kernels = native.load(rule.nodes.comm, "sums", "batches", "formula", preamble=code)
-        self._numbers = np.array(numbers)
-        self._rule, self._weights = rule, node_weights
-        self._regions = {
-            name: np.isin(np.arange(rule.geometry.count), domain.cells(region))
-            for name in sorted(formula.variables)
-            if (region := region_of(name)) is not None
-        }
-        self._nodal = rule.nodal and not self._regions  # which may differ around a node
+        self._space, self._nodes, self._rows = space, space.nodes, len(values)
+        fluxes = fluxes if any(flux.value != 0 for flux in fluxes) else ()
+        formulas, self._parts = hoisted([*values, *fluxes], lambda name: not is_place(name))
+        names = [name for name in varying(formulas) if name not in self._parts]
+        self._valued = [name for name in names if not sloped(name)]
+        self._sloped = list(dict.fromkeys(filter(None, map(sloped, names))))
+        slopes = [slope_name(n, axis) for n in self._sloped for axis in range(space.geometry.gdim)]
+        self._compiled = Compiled(
+            formulas, [*self._valued, *slopes, *self._parts], space.nodes.comm
+        )
+        self._places = varying(list(self._parts.values()))
+        self._gradients = bool(self._sloped or fluxes)
+        # A region or a live function may differ between the cells around a node.
+        self._nodal = space.rule.nodal and not self._gradients and set(self._places) <= set("xyz")
+        self._live = any(isinstance(name, Live) for name in self._places)
+        self._kept: dict[bool, tuple[int, list[np.ndarray]]] = {}
 
-    def integral(self, phi: np.ndarray, time: float = 0.0) -> float:
-        """Return this rank's share of ∫ f."""
+    def integral(self, arrays: Arrays, time: float) -> float:
+        """Return this rank's share of the first row's integral."""
         if self._nodal:
-            numbers = self._at(time), self._at_nodes
-            return self._kernels.nodal_integral(len(phi), self._weights, phi, *numbers)
-        return self._over_cells(phi, time)
+            return self._compiled.total(self._at_nodes(arrays), self._space.weights, time)
+        return self._over_cells(arrays, time)
 
-    def load(self, phi: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """Return (f, v) for each basis function v."""
+    def loads(self, arrays: Arrays, time: float) -> np.ndarray:
+        """Return each row's integral against each basis function."""
         if self._nodal:
-            load, numbers = np.empty(len(phi)), (self._at(time), self._at_nodes)
-            self._kernels.nodal_load(len(phi), self._weights, phi, *numbers, load)
-            return load
-        load = np.zeros(len(self._rule.nodes.numbers))
-        self._over_cells(phi, time, load=load)
-        return self._rule.nodes.collected(load)
+            return self._compiled(self._at_nodes(arrays), self._space.weights, time)
+        nodes, loads = self._nodes, np.zeros((self._rows, len(self._nodes.numbers)))
+        self._over_cells(arrays, time, loads=loads)
+        if nodes.halo:
+            nodes.halo.collect(loads[:, : nodes.size], loads[:, nodes.size :])
+        return np.ascontiguousarray(loads[:, : nodes.size])
 
-    def values(self, phi: np.ndarray, mu: np.ndarray, time: float) -> np.ndarray:
-        """Return f at the nodes. Only here may it depend on μ.
-
-        A node between two regions counts as in the one that was stated first.
-        """
-        values = np.empty(len(phi))
-        self._kernels.nodal_values(len(phi), phi, mu, self._at(time), self._at_nodes, values)
-        return values
-
-    def weighted(self, phi: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """Return f times the weight of each quadrature point, as [batch, point, lane]."""
-        weighted = np.empty((-(-self._rule.geometry.count // LANES), len(self._rule.points), LANES))
-        self._over_cells(phi, time, weighted=weighted)
+    def weighted(self, arrays: Arrays, time: float) -> np.ndarray:
+        """Return each row times the quadrature weights, as [row, batch, point, lane]."""
+        batches = -(-self._space.geometry.count // LANES)
+        weighted = np.empty((self._rows, batches, len(self._space.rule.points), LANES))
+        self._over_cells(arrays, time, weighted=weighted)
         return weighted
 
-    def weigher(
-        self, phi: np.ndarray, least: float, added: float, time: float = 0.0
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the operator δ ↦ (g δ, v), where g = max(f, `least`) + `added`."""
-        rule, nodal = self._rule, self._nodal
-        weights = self._weights if nodal else rule.point_weights
-        values = self.load(phi, time) if nodal else self.weighted(phi, time)
-        values = np.maximum(values, least * weights) + added * weights
+    def values(self, arrays: Arrays, time: float) -> np.ndarray:
+        """Return each row at the nodes. The formulas must hold no gradient."""
+        return self._compiled(self._at_nodes(arrays), np.ones(self._nodes.size), time)
 
-        def weigh(x: np.ndarray) -> np.ndarray:
-            out = np.zeros(len(rule.nodes.numbers))
-            self._kernels.weigh(rule.cells, values, rule.nodes.with_ghosts(x), out)
-            return rule.nodes.collected(out)
-
-        return values.__mul__ if nodal else weigh
+    def _at_nodes(self, arrays: Arrays) -> list[np.ndarray]:
+        return [*map(arrays, self._valued), *self._hoisted(nodal=True)]
 
     def _over_cells(
         self,
-        phi: np.ndarray,
+        arrays: Arrays,
         time: float,
-        load: np.ndarray | int = 0,
+        loads: np.ndarray | int = 0,
         weighted: np.ndarray | int = 0,
     ) -> float:
-        local, numbers = self._rule.nodes.with_ghosts(phi), (self._at(time), self._at_points)
-        return self._kernels.cell_integral(self._rule.cells, local, *numbers, load, weighted)
+        space, names = self._space, [*self._valued, *self._sloped]
+        local = {name: self._nodes.with_ghosts(arrays(name)) for name in dict.fromkeys(names)}
+        rows = [*(local[name] for name in names), *self._hoisted(nodal=False)]
+        mesh = space.rule.cells, self._gradients and space.fluxes.slopes, len(self._nodes.numbers)
+        numbers = self._compiled.numbers(time)
+        return self._kernels.over_cells(*mesh, addresses(rows), numbers, loads, weighted)
 
-    def _at(self, time: float) -> np.ndarray:
-        self._numbers[0] = time
-        return self._numbers
+    def _hoisted(self, nodal: bool) -> list[np.ndarray]:
+        """Return the parts that depend on place alone, at the nodes or at the rule's points."""
+        space, version = self._space, self._live and self._space.live.version
+        if nodal not in self._kept or self._kept[nodal][0] != version:
+            given = {n: space.at_nodes(n) if nodal else space.at_points(n) for n in self._places}
+            found = [part(**given) for part in self._parts.values()]
+            self._kept[nodal] = version, found if nodal else [in_batches(a, "edge") for a in found]
+        return self._kept[nodal][1]
 
     @cached_property
-    def _at_nodes(self) -> np.ndarray:
-        nodes = self._rule.nodes
-        given = dict(zip("xyz", nodes.coordinates.T, strict=True))
-        for name, inside in self._regions.items():
-            given[name] = nodes.from_cells(np.broadcast_to(inside[:, None], nodes.cells.shape))
-        return np.array([part(**given) for part in self._parts.places])
+    def _kernels(self) -> native.Library:
+        geometry = self._space.geometry
+        sizes = native.defines(VALUES=len(self._valued), SLOPED=len(self._sloped), ROWS=self._rows)
+        sizes += native.defines(TDIM=geometry.tdim, GDIM=geometry.gdim)
+        return self._compiled.load("batches", "fluxes", "integrals", preamble=sizes)
 
-    @cached_property
-    def _at_points(self) -> np.ndarray:
-        if not self._parts.places:
-            return np.empty(0)
-        axes = np.moveaxis(self._rule.geometry.positions(self._rule.points), 2, 0)
-        given = dict(zip("xyz", [*axes, 0.0, 0.0], strict=False))
-        given |= {name: inside[:, None] for name, inside in self._regions.items()}
-        return np.array([in_batches(part(**given), "edge") for part in self._parts.places])
+
+class WallFormulas:
+    """The same for a wall, of formulas in nodal arrays, x, y, z, t and its normal alone."""
+
+    def __init__(self, space: Discretization, wall: Patch, values: Sequence[Expression]) -> None:
+        self._wall, self._compiled = wall, Compiled(values, (), space.nodes.comm)
+        self._places = dict(zip("xyz", np.ascontiguousarray(wall.points), strict=True))
+        self._places |= zip(NORMALS, np.ascontiguousarray(wall.normals), strict=False)
+
+    def integral(self, arrays: Arrays, time: float) -> float:
+        """See `Formulas`."""
+        return self._compiled.total(self._inputs(arrays), self._wall.weights, time)
+
+    def loads(self, arrays: Arrays, time: float) -> np.ndarray:
+        """See `Formulas`."""
+        weighted = self._compiled(self._inputs(arrays), self._wall.weights, time)
+        return np.array([self._wall.spread(row) for row in weighted])
+
+    def _inputs(self, arrays: Arrays) -> list[np.ndarray]:
+        places, at = self._places, self._wall.at
+        return [places[n] if n in places else at(arrays(n)) for n in self._compiled.inputs]

@@ -29,8 +29,8 @@ class MobilityMatrix:
         diagonal: The matrix's diagonal.
     """
 
-    def __init__(self, rule: Rule, stiffness_diagonal: np.ndarray) -> None:
-        geometry, self._rule, self._fluxes = rule.geometry, rule, Fluxes(rule)
+    def __init__(self, fluxes: Fluxes, rule: Rule, stiffness_diagonal: np.ndarray) -> None:
+        geometry, self._rule, self._fluxes = rule.geometry, rule, fluxes
         tables = [_terms(rule, points) for points in self._fluxes.points]
         pairs = np.flatnonzero(sum(np.diff(table.indptr) for table in tables))
         self._fields = []

@@ -17,6 +17,8 @@ from fem_gpav.space.given.sampling import Sampler
 
 Field = Callable[[np.ndarray], np.ndarray]  # of points, as [3, point]
 _SHARE = 1e-4  # of the whole integral, that one box may leave in doubt
+# The shares of a load that the mesh may miss before that is mended, and before a warning.
+MENDED, WARNED = 3e-3, 1e-2
 _MOST_BOXES, _DEEPEST = 2e5, 30
 _CHUNK = 2**20
 _BOXES = 128

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 
-from fem_gpav.expression import Expression
+from fem_gpav.expression import Expression, is_ufl
+from fem_gpav.model.formulas import formula
 from fem_gpav.runtime.compat import fem as compat
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.parallel import together
@@ -36,6 +37,8 @@ class Sampler:
         where: Where = slice(None),
     ) -> None:
         self._nodes, self._name, self._components = discretization.nodes, name, components
+        if is_ufl(field) and not compat.is_function(field):
+            field = formula(name, field, (), None)
         self._field, self.where, self.points = field, where, self._nodes.coordinates[where].T
         self._target = None
         if compat.is_function(field):
@@ -48,7 +51,10 @@ class Sampler:
         parts = self._field if isinstance(self._field, tuple) else (self._field,)
         self.formulas = [part for part in parts if isinstance(part, Expression)]
         self.timed = self._target is None and not self.formulas  # a Python function
-        self.steady = bool(self.formulas) and not any("t" in f.variables for f in self.formulas)
+        self.live = [name for part in self.formulas for name in part.live]
+        timed = any("t" in part.variables for part in self.formulas)
+        self.steady = bool(self.formulas) and not (timed or self.live)
+        self._space = discretization
 
     def __call__(self, *time: float) -> np.ndarray:
         """Return the values as [component, node]."""
@@ -57,9 +63,10 @@ class Sampler:
             self._target.interpolate(self._field)
             per_node = self._target.x.array.reshape(-1, self._components)[self._target_cells]
             values = np.array([self._nodes.from_cells(v) for v in np.moveaxis(per_node, -1, 0)])
+        fields = {n: self._space.at_nodes(n)[self.where] for n in self.live if not n.uniform}
         with together(self._nodes.comm):
             if self._target is None:
-                values = self._shaped(self.points, time)
+                values = self._shaped(self.points, time, **fields)
             bad = np.flatnonzero(~np.isfinite(values).all(axis=0))
             if bad.size:
                 place = ", ".join(f"{x:.6g}" for x in self.points[:, bad[0]])
@@ -74,9 +81,9 @@ class Sampler:
         """Return a formula or a Python function of one component, as a function of any points."""
         return lambda points: self._shaped(points, (time,))[0]
 
-    def _evaluate(self, points: np.ndarray, time: tuple[float, ...]) -> Any:
+    def _evaluate(self, points: np.ndarray, time: tuple[float, ...], **fields: np.ndarray) -> Any:
         field = self._field
-        arguments = dict(zip("xyzt", (*points, *time), strict=False))
+        arguments = dict(zip("xyzt", (*points, *time), strict=False)) | fields
         if isinstance(field, Expression):
             return field(**arguments)
         if isinstance(field, tuple):
@@ -90,8 +97,14 @@ class Sampler:
             f"function, not {type(field).__name__}."
         )
 
-    def _shaped(self, points: np.ndarray, time: tuple[float, ...]) -> np.ndarray:
-        count, size, values = self._components, points.shape[1], self._evaluate(points, time)
+    def _shaped(
+        self, points: np.ndarray, time: tuple[float, ...], **fields: np.ndarray
+    ) -> np.ndarray:
+        count, size, values = (
+            self._components,
+            points.shape[1],
+            self._evaluate(points, time, **fields),
+        )
         try:
             parts = [np.squeeze(values)] if count == 1 else list(values)
             shaped = np.array([np.broadcast_to(part, size) for part in parts], dtype=float)

@@ -9,9 +9,8 @@ from functools import cache
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.model.scales.compiled import Potential
 from fem_gpav.model.scales.landscape import Landscape, typical_mobility
-from fem_gpav.model.spec import Coupling
+from fem_gpav.model.spec import Spec
 from fem_gpav.runtime import native
 
 _MARGIN = 1.2  # of the 4/3 by which the Hessian may exceed S, what cross terms may take up
@@ -22,25 +21,29 @@ class Modes:
     """The modes, and the stabiliser of each. There is one for each field, and of the same kind.
 
     Args:
-        walls: What each field's walls add to its stabiliser, over its gradient coefficient.
+        bulk: What the terms add to each field's stabiliser.
+        slopes: What they add to its gradient coefficient: the gradient stabiliser B.
 
     Attributes:
         shapes: T.
         shares: Its inverse.
         rates: Λ.
         stabilisers: Together they bound the potential's Hessian in the states that occur.
-        added: The walls' part of them.
+        added: The terms' part of them.
+        gradient: K, with the gradient stabiliser.
+        coupled: Whether any mode is made of several fields.
         exact: Whether no gradient coefficient is left that couples a mode to another.
     """
 
     def __init__(
-        self, coupling: Coupling, landscape: Landscape, potential: Potential, walls: np.ndarray
+        self, spec: Spec, landscape: Landscape, bulk: np.ndarray, slopes: np.ndarray
     ) -> None:
-        kinds, count = coupling.conserved[:, None] == coupling.conserved, len(coupling.names)
-        gradient = coupling.gradient * kinds
-        mobility = typical_mobility(coupling, landscape.conductances)
-        self.exact = bool((gradient == coupling.gradient).all())
-        self.shapes, self.rates, self.added = np.zeros((count, count)), np.zeros(count), 0 * walls
+        kinds, count = spec.conserved[:, None] == spec.conserved, len(spec.names)
+        self.gradient = landscape.gradient + np.diag(slopes)
+        gradient, added = self.gradient * kinds, bulk / self.gradient.diagonal()
+        mobility = typical_mobility(spec, landscape.conductances)
+        self.exact = bool((gradient == self.gradient).all())
+        self.shapes, self.rates, self.added = np.zeros((count, count)), np.zeros(count), 0 * added
         families = []
         for group in _groups((gradient != 0) | (mobility != 0)):
             block = np.ix_(group, group)
@@ -48,14 +51,14 @@ class Modes:
             self.rates[group], turn = np.linalg.eigh(root.T @ mobility[block] @ root)
             self.shapes[block], self.added[group] = (
                 np.linalg.solve(root.T, turn),
-                walls[group].max(),
+                added[group].max(),
             )
             equal = np.isclose(self.rates[group], self.rates[group, None], rtol=1e-10, atol=0)
             families += [group[some] for some in _groups(equal)]
         self.rates, self.shares = _rounded(self.rates, 13), np.linalg.inv(self.shapes)
+        self.coupled = bool(np.count_nonzero(self.shapes) > count)
 
-        gaps = np.array([landscape.each[name].gap for name in coupling.names])
-        values, vectors = np.linalg.eigh(self.bends(potential.hessians(landscape.states, gaps)))
+        values, vectors = np.linalg.eigh(self.bends(landscape.hessians))
         convex = vectors * values.clip(0)[:, None] @ vectors.swapaxes(1, 2)
         found = np.zeros(count)
         for family in families:  # any turn of these is as good, so they must share one S
@@ -89,13 +92,13 @@ def mixed(matrix: np.ndarray, rows: np.ndarray, out: np.ndarray | None = None) -
 
 @cache
 def row_kernels() -> native.Library:
-    """Return those of rows.c, and of system.c."""
-    return native.load(MPI.COMM_SELF, "sums", "system", "rows")
+    """Return those of system.c."""
+    return native.load(MPI.COMM_SELF, "sums", "system")
 
 
 def _groups(linked: np.ndarray) -> list[np.ndarray]:
     """Return the connected sets of a small graph."""
-    for _ in linked:
+    for _ in range(len(linked).bit_length()):
         linked = linked @ linked
     return [np.flatnonzero(row) for row in np.unique(linked, axis=0)]
 
