@@ -69,3 +69,9 @@ def long_run(folder, end="0.3", checkpoint_seconds="600"):
 
 if __name__ == "__main__":
     long_run(*sys.argv[1:])
+
+
+def held_inverses(simulation):
+    """Return what the solver of a run with one field keeps for each step size."""
+    (store,) = simulation._integrator.numerics.system.blocks._stores.values()
+    return list(store._held.values())

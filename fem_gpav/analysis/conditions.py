@@ -38,7 +38,7 @@ def check_adapts(model: Any) -> None:
         lives = (name for one in parts if isinstance(one, Expression) for name in one.live)
         if any(map(is_function, parts)) or not all(name.uniform for name in lives):
             raise InputError(
-                f"the {key} holds a DOLFINx function, which cannot follow a mesh that changes. "
+                f"the {key} is a DOLFINx function or holds one, which cannot follow a mesh that changes. "
                 "Give it as an expression or a Python function, or do without adapt."
             )
 

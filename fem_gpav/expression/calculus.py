@@ -64,6 +64,8 @@ def derivative(expression: Expression, name: str) -> Expression:
     """Return the derivative with respect to the variable `name`. That of a jump is zero."""
 
     def visit(node: Expression, *slopes: Expression) -> Expression:
+        if slopes and all(slope.kind == "number" and slope.value == 0 for slope in slopes):
+            return number(0)
         if node.kind in _SLOPES:
             return _SLOPES[node.kind](node.args[0], node) * slopes[0]
         if node.kind in _RULES:

@@ -200,5 +200,5 @@ class Builder:
         if size > self.room:
             raise InputError(
                 f"{what} would need about {size / 1e9:,.1f} GB on each rank, and "
-                f'{self.room / 1e9:.1f} GB is available. Use the default scheme and "auto".'
+                f'{self.room / 1e9:.1f} GB is available. Use "auto" and the default scheme.'
             )

@@ -18,6 +18,7 @@ from fem_gpav.expression import parse
 from fem_gpav.runtime.compat.fem import lagrange_space
 from fem_gpav.space import Discretization
 from fem_gpav.space.accelerated.fluxes import Fluxes
+from fem_gpav.space.accelerated.formulas import Formulas
 
 FEATURES = ["wetting", "flory-huggins", "mobility", "flow"]
 
@@ -228,11 +229,13 @@ def test_the_flux_kernels_match_assembled_forms_on_curved_cells(name):
     carried, potential = space.function(phi, "phi"), space.function(mu, "mu")
     grad_v, dx = ufl.grad(ufl.TestFunction(space.space)), ufl.dx(degree=space.forms.degree)
 
-    mobility = space.integrand(parse("2 + phi", ["phi"])).weighted(phi)
+    mobility = Formulas(space, [parse("2 + phi", ["phi"])]).weighted(lambda _: phi, 0)[0]
     expected = space.assemble_vector((2 + carried) * ufl.dot(ufl.grad(potential), grad_v) * dx)
     assert fluxes.diffuse(fluxes.conductances(mobility), mu) == pytest.approx(expected, abs=1e-7)
     expected = space.assemble_vector(carried * potential * (grad_v[0] - 2 * grad_v[2]) * dx)
-    assert fluxes.advect(np.outer([1, 0, -2], mu), phi) == pytest.approx(expected, abs=1e-7)
+    flux = [parse(f"{k}*phi*mu", ["phi", "mu"]) for k in (1, 0, -2)]
+    carrying = Formulas(space, [parse("0", [])], flux)
+    assert carrying.loads({"phi": phi, "mu": mu}.get, 0)[0] == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("features", [*([feature] for feature in FEATURES), FEATURES], ids="+".join)

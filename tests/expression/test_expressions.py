@@ -14,6 +14,7 @@ from fem_gpav.expression import derivative, parse, trace
 from fem_gpav.expression.operations import FUNCTIONS
 from fem_gpav.expression.parser import MAX_DEPTH, MAX_LENGTH
 from fem_gpav.space import Discretization
+from fem_gpav.space.accelerated.formulas import Formulas
 
 
 @pytest.mark.parametrize(
@@ -93,9 +94,9 @@ def test_compiled_integrals_match_a_fine_sum(quadrature):
     space = Discretization(fg.interval(1, 37), 3, quadrature)
     phi = 0.1 + 0.2 * space.nodes.coordinates[:, 0]
     fine = (np.arange(100_000) + 0.5) / 100_000
-    values, integrand = formula(phi=0.1 + 0.2 * fine), space.integrand(formula)
-    assert integrand.integral(phi) == pytest.approx(values.mean(), rel=1e-9)
-    assert integrand.load(phi) @ space.nodes.coordinates[:, 0] == pytest.approx(
+    values, integrand = formula(phi=0.1 + 0.2 * fine), Formulas(space, [formula])
+    assert integrand.integral(lambda _: phi, 0) == pytest.approx(values.mean(), rel=1e-9)
+    assert integrand.loads(lambda _: phi, 0)[0] @ space.nodes.coordinates[:, 0] == pytest.approx(
         (values * fine).mean(), rel=1e-9
     )
 

@@ -153,13 +153,13 @@ def test_a_step_that_is_rejected_and_redone_changes_nothing(monkeypatch):
         assert np.array_equal(disturbed.history[name], column), name
 
 
-def test_a_sudden_source_forces_steps_to_be_redone():
+def test_a_sudden_source_is_followed_from_its_start():
     model = fg.Model(**UNIT, source="where(t > 1, cos(pi*x), 0)*1e3")
     simulation = fg.Simulation(fg.interval(1, 20), model, 1.0, dt=fg.Adaptive(dt_max=0.3))
     simulation.run(1 + 2e-4)
     fine = fg.Simulation(fg.interval(1, 20), model, 1.0, start=1 + 1e-12, dt=1e-7)
     fine.run(1 + 2e-4)
-    assert simulation.summary["rejected"] > 0
+    assert np.diff(simulation.history["time"])[-1] < 1e-4
     assert simulation.phi.x.array == pytest.approx(fine.phi.x.array, abs=1e-3)
 
 

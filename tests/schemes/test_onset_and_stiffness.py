@@ -35,7 +35,7 @@ def test_a_seed_bounds_the_step_only_while_it_is_hidden():
         start = f"{seed}*cos(9*pi*x)"
         simulation = fg.Simulation(fg.interval(1, 48), fg.Model(**THIN), start)
         controller, now = simulation._integrator.numerics.controller, simulation._integrator._now
-        return controller.onset.longest(now, now, 2, False)
+        return controller.onset.longest(now, 2, False)
 
     rate = 1e-3 * BETA / (4 * 0.025**4)
     assert 0.06 / rate < longest(1e-6) == longest(1e-2) < 0.08 / rate

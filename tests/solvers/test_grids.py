@@ -124,7 +124,7 @@ def run(domain, degree, method, dt, model=UNIT):
     simulation = fg.Simulation(
         domain, fg.Model(**model), start, degree=degree, dt=dt, solver=method
     )
-    return stepped(simulation, 6), simulation._integrator.numerics.system
+    return stepped(simulation, 6), simulation
 
 
 def energies_by(method):
@@ -132,8 +132,8 @@ def energies_by(method):
     for name, (domain, degree) in GRIDS.items():
         mesh = domain()
         for dt in (1e-4, 1e-2, 1e6):
-            history, system = run(mesh, degree, fg.Solver(method, tolerance=1e-10), dt)
-            ((inverse, accuracy, _),) = system._store._held.values()
+            history, simulation = run(mesh, degree, fg.Solver(method, tolerance=1e-10), dt)
+            ((inverse, accuracy, _),) = held_inverses(simulation)
             assert isinstance(inverse, Separable) == (method == "auto"), name
             assert accuracy.worst < 1e-5, name  # so no iteration makes up for a wrong inverse
             assert np.ptp(history["mass"]) < 1e-14
@@ -176,7 +176,7 @@ def test_long_steps_are_refined_only_while_they_need_it():
             fg.rectangle(1, 100), model, drop, degree=4, dt=0.01, solver=solver
         )
         stepped(simulation, 20)
-        ((_, accuracy, _),) = simulation._integrator.numerics.system._store._held.values()
+        ((_, accuracy, _),) = held_inverses(simulation)
         return simulation.phi.x.array, simulation.summary["iterations"], accuracy
 
     (phi, iterations, accuracy), (tight, _, _) = history(), history(tolerance=1e-11)

@@ -8,7 +8,7 @@ import ufl
 import fem_gpav as fg
 from fem_gpav.expression import parse
 from fem_gpav.space import Discretization
-from fem_gpav.space.accelerated.fluxes import Fluxes
+from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.space.accelerated.mobility_matrix import MobilityMatrix
 from fem_gpav.space.accelerated.pairs import pairs
 
@@ -71,8 +71,8 @@ def differences(name):
     wanted = mix[0] @ mass + mix[1] @ stiffness
     assert not found[size:].any()
 
-    fluxes, links = Fluxes(space.rule), MobilityMatrix(space.rule, space.stiffness.diagonal)
-    mobility = space.integrand(parse("3 + phi", ["phi"])).weighted(x[0])
+    fluxes, links = space.fluxes, MobilityMatrix(space.fluxes, space.rule, space.stiffness.diagonal)
+    mobility = Formulas(space, [parse("3 + phi", ["phi"])]).weighted(lambda _: x[0], 0)[0]
     links.find(fluxes.conductances(mobility), 4.0)
     links.add(4.0, given, linked)
     if forms.nodal:

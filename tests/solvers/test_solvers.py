@@ -109,8 +109,8 @@ def test_the_cache_is_bounded_and_changes_no_result(monkeypatch):
     monkeypatch.setattr(store, "_ALWAYS_ALLOWED", 0)
     tight = quarter_of_drops(cells=8, solver="direct")
     tight.run(5)
-    assert len(tight._integrator.numerics.system._store._held) <= 3
-    assert len(roomy._integrator.numerics.system._store._held) > 5
+    assert len(held_inverses(tight)) <= 3
+    assert len(held_inverses(roomy)) > 5
     assert np.array_equal(tight.history["energy"], roomy.history["energy"])
 
 

@@ -12,8 +12,8 @@ from fem_gpav.equation.flow.pieces import PieceSums
 from fem_gpav.equation.flow.rim import Rim
 from fem_gpav.equation.state import Fields, State
 from fem_gpav.equation.terms.term import Problem
-from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.space.given.sampling import Sampler
 
 VELOCITY, PRESSURE = ("velocity_x", "velocity_y", "velocity_z"), "pressure"
