@@ -126,8 +126,8 @@ class EquationScales:
         )
 
     def tapered(self, stabilisers: np.ndarray, tau: float) -> np.ndarray:
-        """Return the modes' stabilisers less what a step of `tau` can spare."""
-        return np.maximum(stabilisers - self.spared(tau), 0)
+        """Return the modes' stabilisers less what a step of `tau` can spare. The terms' part stays."""
+        return np.maximum(stabilisers - self.spared(tau), self.modes.added)
 
     def spared(self, tau: float) -> np.ndarray:
         """Return the curvature in each mode that a step of `tau` bears with no stabiliser."""

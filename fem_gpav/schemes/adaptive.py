@@ -29,6 +29,7 @@ _UNSEEN = 0.1
 # Longer ones would then keep its speed, and overshoot. So for this many steps lag changes no rung.
 _SETTLING = 12
 _MOST_ATTEMPTS = 40
+_BRIEF = 1e-3  # a share of a time scale or of a run, within which nothing needs to be followed
 _JUMPED = "_jumped"  # in the books of a level at which the held values have just jumped
 
 
@@ -84,6 +85,9 @@ class AdaptiveSteps:
             return self._jump(stepper, now, run)
         if jumped or now.books.get(_JUMPED):
             before = now = self._afresh(now, after)
+        brief = max(_BRIEF * (run.end - run.start), self._natural)
+        if now.time == run.start and brief < self.next_tau(now):
+            self._move(self._rung_below(brief), 0)
         for _ in range(_MOST_ATTEMPTS):
             if (stable := min(stepper.longest(now), self._equation.longest)) < 1.5 * self.next_tau(
                 now
@@ -134,6 +138,7 @@ class AdaptiveSteps:
             "calm": self._calm,
             "unseen": self._unseen,
             "grown": self.onset.grown,
+            "rings": self._regime.rings if self._regime else 0.0,
             "extents": self._norm.extents.tolist(),
         }
 
@@ -143,12 +148,17 @@ class AdaptiveSteps:
             self._move(0, self._rung_below(state["unit"] * 2.0 ** state["rung"]))
             self._calm, self.onset.grown = state["calm"], state.get("grown", 0.0)
             self._unseen = state.get("unseen", True)
+        if self._regime:
+            self._regime.rings = state.get("rings", 0.0)
         self._norm.extents[:] = state.get("extents", self._norm.extents)
 
     def _jump(self, stepper: Stepper, now: Level, run: Window) -> Level:
         """Return the level just after the walls have taken their values, which no error can judge."""
         now, instant = now._replace(dt=0.0), self._equation.instant
         dt = max(min(instant, self._first_step(now)), 1e-3 * instant, 1e3 * math.ulp(now.time))
+        dt = max(
+            dt, _BRIEF * self._natural
+        )  # or an adaptive mesh would chase an ever thinner layer
         step = self._plan(now, now, 1, min(dt, stepper.longest(now)), run.last)
         step.loosest = 1e-6
         level = stepper.attempt(step)
@@ -171,6 +181,8 @@ class AdaptiveSteps:
     def _accepted(self, step: Step, level: Level) -> Level:
         self._norm.accept(level.fields)
         self.onset.accept(step, level)
+        if self._regime:
+            self._regime.accept(step)
         if self.onset.grown > SENSITIVE and self._equation.exchanges:
             self._warn(
                 "sensitive",
@@ -284,8 +296,11 @@ class AdaptiveSteps:
     def _first_step(self, now: Level) -> float:
         """Return the time in which φ, at its initial rate, changes by the tolerance."""
         fields, speed = now.fields, self._equation.speed(now.fields)
-        change = self._norm.pace(fields, self._natural * speed)
-        return self._natural * min(self._estimates.allowed / (change or 1e-300), 1.0)
+        equation, longest = self._equation, self._natural
+        if not any(own.separate for own in equation.scales.values()):  # so it has no interfaces
+            longest = max(longest, _BRIEF**2 * equation.crossing)
+        change = self._norm.pace(fields, longest * speed)
+        return longest * min(self._estimates.allowed / (change or 1e-300), 1.0)
 
     def _rung_below(self, tau: float) -> int:
         return math.floor(math.log2(tau / self.unit) + 1e-9)

@@ -13,16 +13,19 @@ _STIFF = 3.0  # how many times more than a quartic's the stabiliser may hold an 
 _COVERED = 4 / 3  # the Hessian over S, up to which long second-order steps are stable
 _OF_ERROR, _OF_CHANGE = 0.05, 0.01  # what an iteration may leave of a step's
 _FIXED = 1e-5  # and of the change in a fixed step, which has no tolerance
+_MEMORY = 16  # steps
 
 
 class Regime:
     """Tells whether a single solve is enough for a step. Calling it is collective.
 
     It is for a mixture that only separates: at a constant mobility, in a vessel that no matter
-    enters, and under a smooth potential whose curvature a modest stabiliser covers.
+    enters, and under a smooth potential whose curvature a modest stabiliser covers. If
+    such steps come to oscillate all the same, the rest of the run is converged.
 
     Attributes:
         always: Whether it is enough for no step of this equation.
+        rings: The share of the latest steps that oscillated, until it is too large.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -32,12 +35,13 @@ class Regime:
         separate = all(equation.scales[name].separate for name in spec.names)
         # Thermal noise sets the step itself, and only the stabiliser's inertia could spoil it.
         self.always = stiff or not (equation.noise or (plain and separate))
+        self.rings = 0.0
         self._ranges = {} if self.always else {name: self._range(name) for name in spec.shown}
 
     def __call__(self, step: Step) -> bool:
         """Return whether a step must be converged."""
         equation, space = self._equation, self._equation.discretization
-        if self.always:
+        if self.always or self.rings > 0.5:
             return True
         ends = (
             (*space.survey(row)[1:], *self._ranges[n])
@@ -48,6 +52,11 @@ class Regime:
         bends = equation.extreme_bends(step.bar)
         stiff = excess(bends, equation.stiffnesses) > _COVERED
         return stiff and excess(bends, equation.spared(step.tau)) > 1
+
+    def accept(self, step: Step) -> None:
+        """Take note of an accepted step."""
+        if not step.converged:
+            self.rings += (step.ringing - self.rings) / _MEMORY
 
     def _range(self, name: str) -> tuple[float, float]:
         """Return how far a field may go beyond its phases before S stops covering the Hessian."""

@@ -16,8 +16,8 @@ class Estimates:
     """Its methods are collective.
 
     A single solve is judged by its distance from the linear extrapolation, which is about Δt² φ″. A
-    converged step is judged by Milne's device: its distance from the parabola, about Δt³ φ‴, to the
-    power 2/3. For a plain exponential the two agree.
+    converged step is judged by its local error, which Milne's device finds from its distance from
+    the parabola. That is of the order Δt³, so it counts to the power 2/3.
 
     Args:
         falling: Whether the scheme keeps the energy from rising.
@@ -46,14 +46,16 @@ class Estimates:
             error = norm.first(fields, step.now.fields.phi + step.dt * speed, allowed)
         elif step.converged and step.parabola:
             steps = step.dt + step.now.dt + (step.before.dt or step.now.dt)
-            third = norm(fields, step.parabola[0], tolerance**1.5, 1.0) * 4.5 * step.tau / steps
+            third = norm(fields, step.parabola[0], tolerance**1.5, 1.0) * step.tau / steps
             error = third ** (2 / 3)
         else:
             error = norm(fields, step.predicted.phi, allowed)
-        if error < 1 and norm.same(fields, step.now.fields.phi):
+        moved = norm(fields, step.now.fields.phi, allowed)
+        if error < 1 and moved < 1 and norm.same(fields, step.now.fields.phi):
             return 0.0
         if step.converged:
             return error
+        step.ringing = step.order == 2 and error > max(moved, 0.1) and not self._equation.noise
         most = _MOST_WEIGHT * error * allowed / tolerance
         if step.order == 2 and most > 0.2 and error <= REJECT:
             lag = min(

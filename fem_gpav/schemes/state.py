@@ -66,6 +66,7 @@ class Step:
         loosest: The largest tolerance of its solves. While a seed that is too small to show
             bounds the step, what a loose solve leaves would outgrow it.
         lagging: Whether the controller found that the stabiliser holds it back too much.
+        ringing: Whether it found that the step ends nearer to its start than to `predicted`.
     """
 
     def __init__(self, before: Level, now: Level, dt: float, time: float, order: int) -> None:
@@ -79,7 +80,8 @@ class Step:
         self.latest: State = self.bar
         self.converged = False
         self.tolerance: float | None = None
-        self.loosest, self.lagging = 1.0, False
+        self.loosest = 1.0
+        self.lagging = self.ringing = False
 
     def ahead(self, by: float) -> Blend:
         """Return φⁿ + `by` × (φⁿ − φⁿ⁻¹), and μ likewise, as a state at the end of the step."""

@@ -19,6 +19,7 @@ class Patch:
 
     Args:
         degree: That of a Gauss rule, in place of the rule that goes with the cells'.
+        nodal: Whether the points are the wall's nodes, on any kind of cell.
 
     Attributes:
         name: The boundary's own name.
@@ -29,13 +30,17 @@ class Patch:
         area: The whole wall's.
     """
 
-    def __init__(self, space: Discretization, boundary: str | int, degree: int = 0) -> None:
+    def __init__(
+        self, space: Discretization, boundary: str | int, degree: int = 0, nodal: bool = False
+    ) -> None:
         geometry, self._nodes = space.geometry, space.nodes
-        self._space, self._degree = space, degree
+        self._space, self._degree = space, degree or _degree(geometry)
+        self._nodal = nodal or (space.forms.nodal and not (degree or geometry.simplex))
+        self._rule = rule = _rule(geometry, self._nodal, self._degree)
         self.name = space.domain.boundaries.find(boundary)
         pairs = space.domain.boundaries.pairs[self.name]
         sides = range(len(basix.topology(geometry.cell)[-2]))
-        parts = [_side(space, side, pairs[pairs[:, 1] == side, 0], degree) for side in sides]
+        parts = [_side(space, side, pairs[pairs[:, 1] == side, 0], *rule) for side in sides]
         points, normals, self.weights, columns, values = map(
             np.concatenate, zip(*parts, strict=True)
         )
@@ -67,8 +72,15 @@ class Patch:
     @cached_property
     def _measure(self) -> ufl.Measure:
         space, geometry = self._space, self._space.geometry
-        rule: dict[str, str | int] = {"quadrature_degree": self._degree or _degree(geometry)}
-        if space.forms.nodal and not (geometry.simplex or self._degree):
+        rule: dict[str, object] = {"quadrature_degree": self._degree}
+        if self._nodal and geometry.simplex and geometry.tdim > 1:
+            points, weights = self._rule
+            rule = {
+                "quadrature_rule": "custom",
+                "quadrature_points": points,
+                "quadrature_weights": weights,
+            }
+        elif self._nodal and geometry.tdim > 1:
             rule = {"quadrature_rule": "GLL", "quadrature_degree": 2 * geometry.degree - 1}
         return facet_measure(space.domain.mesh, space.domain.facets(self.name))(metadata=rule)
 
@@ -78,9 +90,9 @@ class Patch:
         return self._nodes.collected(local)
 
 
-def wall(space: Discretization, boundary: str | int, condition: str) -> Patch:
+def wall(space: Discretization, boundary: str | int, condition: str, nodal: bool = False) -> Patch:
     """Return the patch of a boundary that is to take a condition, if it has an area. Collective."""
-    patch = Patch(space, boundary)
+    patch = Patch(space, boundary, nodal=nodal)
     if not patch.area > 1e-13 * space.volume / space.length:
         where = "on the axis" if space.symmetry else "inside the mesh"
         raise InputError(
@@ -91,14 +103,13 @@ def wall(space: Discretization, boundary: str | int, condition: str) -> Patch:
 
 
 def _side(
-    space: Discretization, side: int, cells: np.ndarray, degree: int
+    space: Discretization, side: int, cells: np.ndarray, across: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Return points, normals, weights, nodes and basis values, on one side of some cells."""
     geometry = space.geometry
     corners = basix.geometry(geometry.cell)
     first, *others = corners[basix.topology(geometry.cell)[-2][side]]
     axes = np.reshape(others[: geometry.tdim - 1], (-1, geometry.tdim)) - first
-    across, weights = _rule(geometry, space.forms.nodal and not degree, degree or _degree(geometry))
     points = first + across @ axes
     outward = np.linalg.svd(np.vstack([axes, 0 * first]))[2][-1]
     outward *= np.sign(outward @ (first - corners.mean(axis=0)))
@@ -123,13 +134,13 @@ def _degree(geometry: Geometry) -> int:
 
 
 def _rule(geometry: Geometry, nodal: bool, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rule on a facet that goes with the cells', so that Gauss's theorem holds."""
+    """Return a rule on a facet. Gauss's theorem holds under one that is of the cells' kind."""
     if geometry.tdim == 1:
         return np.zeros((1, 0)), np.ones(1)
     solid = "triangle" if geometry.simplex else "quadrilateral"
     cell = getattr(basix.CellType, "interval" if geometry.tdim == 2 else solid)
     points, weights = basix.make_quadrature(cell, degree)
-    if nodal and not geometry.simplex:
+    if nodal:
         element = lagrange(cell, geometry.degree, basix.LagrangeVariant.gll_warped)
         return element.points, weights @ element.tabulate(0, points)[0, :, :, 0]
     return points, weights

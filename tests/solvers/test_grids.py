@@ -10,6 +10,7 @@ from cases import UNIT, stepped
 from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
+from problems import held_inverses
 
 import fem_gpav as fg
 from fem_gpav.mesh import MeshData, distribute

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
 from petsc4py import PETSc
+from problems import held_inverses
 
 import fem_gpav as fg
 from fem_gpav.runtime.compat import fem as compat

@@ -20,7 +20,7 @@ from fem_gpav.space.patch import wall
 
 
 class Wetting(EnergyTerm):
-    """The energy ∫ σ cos θ w(u) ds of one wall, which gives Young's law."""
+    """The energy ∫ σ cos θ w(u) ds at the nodes of one wall, which gives Young's law."""
 
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
@@ -32,7 +32,7 @@ class Wetting(EnergyTerm):
     def __init__(self, problem: Problem, side: str, angles: Mapping[str, Expression]) -> None:
         super().__init__(problem)
         space, spec, phases = self.space, self.spec, self.phases
-        self.wall = patch = wall(space, side, "contact angle")
+        self.wall = patch = wall(space, side, "contact angle", nodal=True)
         self.label, self._share = f"the contact angle of {patch.name!r}", f"share of {side}"
         self._shares = smooth_shares(space, side)
         self._angles = [
@@ -140,7 +140,7 @@ def _real(degrees: Expression) -> Expression:
 
     def visit(node: Expression, *args: Expression) -> Expression:
         if node.kind in ("acos", "asin"):
-            return apply(node.kind, np.clip(args[0], -1, 1))
+            return apply(node.kind, apply("min", apply("max", args[0], -1), 1))
         return apply(node.kind, *args) if args else node
 
     return degrees.fold(visit)

@@ -79,6 +79,17 @@ def compile_form(comm: MPI.Comm, form: ufl.Form) -> "fem.Form":
         return fem.form(form, **options)
 
 
+def by_wall(form: ufl.Form) -> list[ufl.Form]:
+    """Return a form's part over the cells, and then that over each `facet_measure`.
+
+    DOLFINx compiles no form whose walls have tags of their own, and walls may overlap.
+    """
+    parts: dict[int, list[ufl.Integral]] = {id(None): []}
+    for integral in form.integrals():
+        parts.setdefault(id(integral.subdomain_data()), []).append(integral)
+    return [ufl.Form(integrals) for integrals in parts.values()]
+
+
 @contextmanager
 def _compiling(comm: MPI.Comm) -> Iterator[dict[str, object]]:
     """Yield the arguments that make FFCx use our cache, cleared of what a kill has left there.
@@ -152,19 +163,21 @@ def create_matrix(form: "fem.Form") -> PETSc.Mat:
     return fem_petsc.create_matrix(form)
 
 
-def assemble_owned(room: fem.Function, form: "fem.Form") -> np.ndarray:
-    """Return the owned entries of a compiled linear form, in a function of its space. Collective."""
+def assemble_owned(room: fem.Function, *forms: "fem.Form") -> np.ndarray:
+    """Return the owned entries of a sum of linear forms, in a function of their space. Collective."""
     values, index_map = room.x.array, room.function_space.dofmap.index_map
     values[:] = 0
-    fem.assemble_vector(values, form)
+    for form in forms:
+        fem.assemble_vector(values, form)
     room.x.scatter_reverse(dolfinx.la.ScatterMode.add if _OLD else dolfinx.la.InsertMode.add)
     return values[: index_map.size_local * room.function_space.dofmap.index_map_bs]
 
 
-def assemble_into(matrix: PETSc.Mat, form: "fem.Form") -> None:
-    """Overwrite the entries of a matrix that was made for a compiled bilinear form. Collective."""
+def assemble_into(matrix: PETSc.Mat, *forms: "fem.Form") -> None:
+    """Overwrite the entries of a matrix by the sum of compiled bilinear forms. Collective."""
     matrix.zeroEntries()
-    fem_petsc.assemble_matrix(matrix, form)
+    for form in forms:
+        fem_petsc.assemble_matrix(matrix, form)
     matrix.assemble()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
+from ufl.algorithms import expand_derivatives
 
 from fem_gpav.equation import Blend, Fields, State
 from fem_gpav.equation.matrix import mixed_form
@@ -52,14 +53,15 @@ class Newton:
         self._implicit = [term for term in equation.loads if term.implicit]
         self._unknown, self._base = (fem.Function(self._mixed.space) for _ in range(2))
         self._tau = fem.Constant(space.domain.mesh, PETSc.ScalarType(0))
-        form = self._form(lagged)
-        self._residual = compat.compile_form(space.nodes.comm, form)
-        self._jacobian = compat.compile_form(space.nodes.comm, ufl.derivative(form, self._unknown))
+        forms, comm = compat.by_wall(self._form(lagged)), space.nodes.comm
+        slopes = (expand_derivatives(ufl.derivative(form, self._unknown)) for form in forms)
+        self._residual = [compat.compile_form(comm, form) for form in forms]
+        self._jacobian = [compat.compile_form(comm, form) for form in slopes if not form.empty()]
         self._held = np.zeros((self._mixed.count, space.nodes.size), bool)
         for term in equation.dirichlet:
             self._held[term.row * len(equation.gaps) + term.field, term.nodes] = True
 
-        self._matrix = compat.create_matrix(self._jacobian)
+        self._matrix = compat.create_matrix(self._jacobian[0])
         self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._x, self._sums = self._matrix.createVecRight(), fem.Function(self._mixed.space)
         self._snes = PETSc.SNES().create(space.nodes.comm)
@@ -159,7 +161,7 @@ class Newton:
         self._latest = state = self._take(self._state(x))
         mixed, count = self._mixed, len(self._equation.gaps)
         self._reactions = (
-            mixed.unpacked(compat.assemble_owned(self._sums, self._residual)) + self._given
+            mixed.unpacked(compat.assemble_owned(self._sums, *self._residual)) + self._given
         )
         residual = mixed.weights * mixed.packed(self._reactions)
         if self._equation.dirichlet:
@@ -184,7 +186,7 @@ class Newton:
     def _linearise(self, state: Fields, at: Linearisation) -> None:
         self._take(state)
         self._tau.value = at.tau
-        compat.assemble_into(self._matrix, self._jacobian)
+        compat.assemble_into(self._matrix, *self._jacobian)
         self._mixed.scale(self._matrix)
         if self._equation.dirichlet:
             self._matrix.zeroRows(self._mixed.numbers(self._held), 1.0)
