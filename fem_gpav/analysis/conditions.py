@@ -38,8 +38,8 @@ def check_adapts(model: Any) -> None:
         lives = (name for one in parts if isinstance(one, Expression) for name in one.live)
         if any(map(is_function, parts)) or not all(name.uniform for name in lives):
             raise InputError(
-                f"the {key} is a DOLFINx function or holds one, which cannot follow a mesh that changes. "
-                "Give it as an expression or a Python function, or do without adapt."
+                f"the {key} is a DOLFINx function or holds one, which cannot follow a mesh that "
+                "changes. Give it as an expression or a Python function, or do without adapt."
             )
 
 
@@ -141,7 +141,7 @@ def varying_coefficients(
         stated += region.items()
     if flow := getattr(model, "flow", None):
         stated += [("gravity", flow.gravity), ("velocity", flow.initial if starting else None)]
-        for side, wall in model.boundaries.items():
+        for side, wall in model.spec.walls["phi"].items():
             if isinstance(wall.velocity, tuple) and _varies(wall.velocity):
                 yield VaryingCoefficient(space, "velocity", wall.velocity, side)
     for name, field in stated:

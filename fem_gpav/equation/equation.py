@@ -1,7 +1,7 @@
 """The equation of any number of fields on a discretization: the sums of its terms."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -36,9 +36,9 @@ class Loads(NamedTuple):
 class Equation(EquationScales):
     """Energy, its gradient, dissipation and forcing. Its methods are collective.
 
-    φ stands for all the unknown fields, end to end, and μ for all their chemical potentials. A method
-    that returns a number returns this rank's share of it. `total` adds up any number of shares in one
-    reduction.
+    φ stands for all the unknown fields, end to end, and μ for all their chemical potentials. A
+    method that returns a number returns this rank's share of it. `total` adds up any number of
+    shares in one reduction.
 
     Args:
         method: The solver's. Under "lu", DOLFINx assembles the terms in place of the kernels.
@@ -225,8 +225,8 @@ class Equation(EquationScales):
         """Return at which nodes the energy curves downwards, so that a seed could grow."""
         return self.seeds.concave(state)
 
-    def _of(self, kind: type[Kind]) -> list[Kind]:
-        return [term for term in self.terms if isinstance(term, kind)]
+    def _of(self, kind: Callable[..., Kind]) -> list[Kind]:
+        return [term for term in self.terms if isinstance(term, kind)]  # type: ignore[arg-type, misc]
 
 
 def _factored(matrix: np.ndarray) -> tuple[float, np.ndarray | None]:

@@ -150,12 +150,13 @@ class StepMatrix:
         return loads.ravel()
 
     def _lost(self, mu: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """Return the mobility's term in the first row, given μ and the stiffness matrix times it."""
+        """Return the mobility's term in the first row, given μ and K μ."""
         equation = self._equation
         for i in np.flatnonzero(~equation.spec.conserved):
             np.multiply(self._space.mass.diagonal, mu[i], out=slopes[i])
-        losses = self._as_rows(self.diffusion(np.ascontiguousarray(mu))) if self.diffusion else 0
-        losses = losses + mixed(equation.mobility.carried, slopes) if equation.rate else losses
+        losses = mixed(equation.mobility.carried, slopes)
+        if self.diffusion:
+            losses += self._as_rows(self.diffusion(np.ascontiguousarray(mu)))
         return self.tau * (losses if self._slowed is None else self._slowed @ losses)
 
     def _as_rows(self, loads: np.ndarray) -> np.ndarray:

@@ -61,8 +61,8 @@ class EquationScales:
         self.floor = sum(term.floor for term in self.energies)
 
         zeros = 0 * self.gaps
-        bulk = sum((term.stabiliser for term in self.energies), zeros)
-        self.gradient_stabiliser = sum((term.gradient_stabiliser for term in self.energies), zeros)
+        bulk = zeros + sum(term.stabiliser for term in self.energies)
+        self.gradient_stabiliser = zeros + sum(term.gradient_stabiliser for term in self.energies)
         self.modes = modes = Modes(spec, landscape, bulk, self.gradient_stabiliser)
         matrix, self._square = modes.matrix(modes.stabilisers), 2 / self.thickness**2
         self.stabiliser = float(matrix.diagonal().max())
@@ -126,7 +126,7 @@ class EquationScales:
         )
 
     def tapered(self, stabilisers: np.ndarray, tau: float) -> np.ndarray:
-        """Return the modes' stabilisers less what a step of `tau` can spare. The terms' part stays."""
+        """Return the modes' stabilisers less what the potential's part can spare at `tau`."""
         return np.maximum(stabilisers - self.spared(tau), self.modes.added)
 
     def spared(self, tau: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from fem_gpav.runtime.native import Library
 
 
 def is_internal(name: str) -> bool:
-    """Return whether an array serves the scheme alone. Such a one holds all the fields end to end."""
+    """Return whether an array serves the scheme alone. It then holds all fields end to end."""
     return name.startswith(("load", "_"))
 
 

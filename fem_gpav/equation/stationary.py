@@ -105,7 +105,7 @@ class Stationary:
         return self._without_null(values, self._null, self._weighed)
 
     def _without_null(self, rows: np.ndarray, along: np.ndarray, against: np.ndarray) -> np.ndarray:
-        """Return `rows` less each of `along`, times their product with its partner on each piece."""
+        """Return `rows` less each of `along`, times their product with its partner, by piece."""
         for z, partner in zip(along, against, strict=True):
             rows = rows - z * self._sums((partner * rows).sum(axis=0))[self._pieces.labels]
         return rows

@@ -18,7 +18,7 @@ def hoisted(
 ) -> Hoisted:
     """Return formulas less their largest parts in which no variable `stays`.
 
-    A part that is a plain number is taken out only if `numbers` is true, and never from an exponent.
+    A plain number is taken out only if `numbers` is true, and never from an exponent.
     """
     found: dict[object, tuple[Expression, Expression]] = {}
 

@@ -121,7 +121,7 @@ def checked_terms(terms: object, unknowns: Sequence[str]) -> tuple[UserTerm, ...
                 f"a Load acts on the field {term.field!r}, which is none of the unknowns. Give it "
                 f"one of {', '.join(map(repr, unknowns))} as its field."
             )
-    return tuple(listed)
+    return tuple(term for term in listed if isinstance(term, UserTerm))
 
 
 def _check_function(what: str, function: object, arguments: str) -> None:

@@ -38,7 +38,7 @@ class AdaptiveSteps:
 
     Attributes:
         unit: The τ of rung 0.
-        monotone: Whether it holds the energy to falling. Without relaxation, ξ strays too far from 1.
+        monotone: Whether it holds the energy to falling. Without relaxation, ξ strays too far.
         rejected: How many attempts have been thrown away.
     """
 
@@ -153,7 +153,7 @@ class AdaptiveSteps:
         self._norm.extents[:] = state.get("extents", self._norm.extents)
 
     def _jump(self, stepper: Stepper, now: Level, run: Window) -> Level:
-        """Return the level just after the walls have taken their values, which no error can judge."""
+        """Return the level just after the walls take their values, whatever its error."""
         now, instant = now._replace(dt=0.0), self._equation.instant
         dt = max(min(instant, self._first_step(now)), 1e-3 * instant, 1e3 * math.ulp(now.time))
         dt = max(

@@ -136,7 +136,7 @@ class ErrorNorm:
         return math.sqrt(change) / max(allowed * math.sqrt(max(spread, self.floor**2)), least)
 
     def _relative(self, fields: Fields, other: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the changes, their scales and their round-off, as [field, the rest or the mean]."""
+        """Return the changes, their scales and their round-off, as [field, rest or mean]."""
         ends, means = self._extremes(fields, other)
         ranges, sizes = ends[:, 0] + ends[:, 1], ends[:, :2].max(axis=1)
         ends[:, :2] = np.maximum(ends[:, :2], self.extents * [-1, 1])

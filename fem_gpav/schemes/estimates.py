@@ -34,7 +34,7 @@ class Estimates:
         self.allowed = tolerance / max(1.0, self._equation.inertia_of(matrix))
 
     def is_whole_change(self, step: Step) -> bool:
-        """Return whether a step has nothing to be compared with but the level that it starts from."""
+        """Return whether a step can be compared only with the level that it starts from."""
         return step.before is step.now and bool(self._norm.closed or self._equation.dirichlet)
 
     def error(self, stepper: Stepper, step: Step, level: Level, settling: bool) -> float:

@@ -259,7 +259,7 @@ class Integrator:
         arrays = {name: np.ascontiguousarray(values, float) for name, values in arrays.items()}
         space, stored = self.discretization, scalars["auxiliary"]
         span = tuple(scalars["initial_span"])
-        times, scaled = scalars.get("epoch"), scalars.get("rescaled", scalars["start"])
+        times, scaled = scalars.get("epoch"), float(scalars.get("rescaled", scalars["start"]))
         same = (span, scaled) == (tuple(self.phases.span), self._scaled) and not times
         when = times or (scaled, scaled)
         phases = self.phases if same else landscape_of(space, self.model, span, when)
@@ -315,7 +315,7 @@ class Integrator:
 
     @property
     def _unbounded(self) -> bool:
-        """Whether c₀ is ours to raise, and the energy may well fall below the floor found for it."""
+        """Whether c₀ is ours to raise, and the energy may fall below the floor found for it."""
         equation = self.numerics.equation
         unknown = equation.driven or equation.coupled or equation.spec.terms
         return self.settings.scheme.c0 is None and bool(unknown)

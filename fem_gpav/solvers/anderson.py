@@ -1,4 +1,4 @@
-"""Anderson's acceleration of an iteration: the blend of its results that leaves least to correct."""
+"""Anderson's acceleration: the blend of an iteration's results that leaves least to mend."""
 
 import numpy as np
 

@@ -27,7 +27,7 @@ _SINGLE, _DOUBLE = 3e-6, 1e-10  # the errors of a transform, and of an LU factor
 class Block(NamedTuple):
     """One mode's system. With D for M's diagonal, its rows are
 
-        M φ + a K μ = r  if it is conserved,  D φ + a D μ = r  if not,  and  M μ − β K φ − c M φ = g.
+        M φ + a K μ = r  if conserved,  D φ + a D μ = r  if not,  and  M μ − β K φ − c M φ = g.
 
     Attributes:
         kind: Modes of one kind have the same block at most steps, and share their inverses.

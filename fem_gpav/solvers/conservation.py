@@ -1,5 +1,6 @@
 """Making each conserved mass exact after a solve, whatever its tolerance, and booking the rest."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -32,13 +33,13 @@ class Solution(NamedTuple):
 class Conservation:
     """The constructor and methods are collective.
 
-    What a solve leaves wrong of a field's mass is added to each piece of the mesh as a constant. But
-    where a load was solved for, the field is as accurate as that load, so its account takes it.
+    What a solve leaves wrong of a field's mass is added to each piece of the mesh as a constant.
+    But where a load was solved for, the field is as accurate as that load, so its account takes it.
     """
 
     def __init__(self, equation: Equation) -> None:
         self._equation, self._space = equation, equation.discretization
-        self.pieces, self._rows = Pieces(self._space), Recycler(4, np.prod(equation.layout.shape))
+        self.pieces, self._rows = Pieces(self._space), Recycler(4, math.prod(equation.layout.shape))
         self._conserved: list[int] = np.flatnonzero(equation.spec.conserved).tolist()
         # Whether each account is of a held μ, or of an implicit load, on each field.
         self._held, self._implicit = np.zeros((2, len(equation.gaps), len(equation.accounts)), bool)
@@ -87,8 +88,10 @@ class Conservation:
                 amounts[booked] = 0
         shifts, rows = pieces.densities(amounts), self._rows.empty()
         for i, of_mu in enumerate(matrix.bulk @ shifts):
-            own = change[i], pieces.labels, shifts[i], of_mu, rows.ravel()[i * change.shape[2] :]
-            row_kernels().corrected(*field_line(line, i), numbers, *own)
+            out = rows.ravel()[i * change.shape[2] :]
+            row_kernels().corrected(
+                *field_line(line, i), numbers, change[i], pieces.labels, shifts[i], of_mu, out
+            )
         return Solution(rows, loads.total, rates)
 
     def balanced(self, matrix: StepMatrix, solve: Operator, sweeping: bool) -> Operator:

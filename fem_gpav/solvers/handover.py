@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 class Handover:
-    """Chooses by counts that travel with the state, so that a resumed run chooses alike. Collective.
+    """Chooses by counts that the state holds, so that a resumed run chooses alike. Collective.
 
     Args:
         sweeping: Whether sweeps are tried at all.

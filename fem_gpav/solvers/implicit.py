@@ -126,7 +126,7 @@ class Sweeps:
         raise SolveError("the sweeps of a step did not converge. Use a smaller step.")
 
     def _decay(self, state: Fields, tau: float) -> np.ndarray | None:
-        """Return 1 + τk for each field that its reaction makes decay at the mean rate k, roughly."""
+        """Return 1 + τk for each field whose reaction makes it decay at about the rate k."""
         if not self._reactions:
             return None
         space, rates = self._equation.discretization, np.zeros(len(self._equation.gaps))

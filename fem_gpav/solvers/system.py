@@ -48,7 +48,7 @@ class Task(NamedTuple):
 class StepSystem:
     """The constructor and methods are collective.
 
-    Each mode has a constant block. Where those make up the whole matrix they solve it, and otherwise
+    Each mode has a constant block. Where those are the whole matrix they solve it, and otherwise
     they precondition GMRES. Conjugate gradients take any τ. Inverses are built only for
     τ = `unit` × 2ᵏ, and any other τ is preconditioned by the nearest.
 
@@ -130,7 +130,7 @@ class StepSystem:
         stabilisers: Callable[[float], np.ndarray] | None = None,
         decay: np.ndarray | None = None,
     ) -> StepMatrix:
-        """Return the matrix in a state. `stabilisers` gives S for each τ, in place of the scheme's."""
+        """Return the matrix in a state. `stabilisers` gives S for each τ, if not the scheme's."""
         modes, slowed = self.equation.modes, None
         if tau > self._longest.min():
             slowed = modes.shapes * np.minimum(self._longest / tau, 1) @ modes.shares
@@ -159,7 +159,7 @@ class StepSystem:
         if not tied and (iterates or self.equation.dirichlet):
             tied = tied_tolerance(self.equation, task.guess, self._changing)
         each = tied if tied and (iterates or tolerance) else self._tolerance
-        solve = partial(
+        solve: Callable[[np.ndarray], np.ndarray] = partial(
             self._change, matrix, *plan, self._tightened(matrix.tau, min(each, loosest)), task.most
         )
         if tolerance or self.equation.dirichlet:

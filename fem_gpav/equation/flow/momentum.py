@@ -140,7 +140,7 @@ def _check(problem: Problem) -> None:
             "a flow needs a mesh that fills a plane or a volume, and this one is a line or a "
             "surface. Use another mesh, or give the model a velocity in place of the flow."
         )
-    if problem.model.anisotropy is not None and len(set(problem.model.flow.density)) > 1:
+    if problem.model.spec.anisotropy is not None and len(set(problem.model.flow.density)) > 1:
         raise InputError(
             "a tensor mobility cannot be combined with a flow of unequal densities. Give a scalar "
             "mobility, or one density."

@@ -24,7 +24,7 @@ class Openings:
     """
 
     def __init__(self, momentum: Momentum) -> None:
-        self._momentum, rim, walls = momentum, momentum.rim, momentum.model.boundaries
+        self._momentum, rim, walls = momentum, momentum.rim, momentum.model.spec.walls["phi"]
         crossed = [name for name in rim.given if walls[name].outflow or self._crosses(name)]
         self.patches = [*rim.outlets, *(Patch(momentum.space, name) for name in crossed)]
         conditions = ((name, walls[name].phi, walls[name].mu) for name in crossed)

@@ -34,7 +34,7 @@ class Rim:
         self.outlets: list[Patch] = []
         self.leaving = leaving
         self.given: dict[str | int, tuple[Facing, Sampler]] = {}
-        for name, wall in model.boundaries.items():
+        for name, wall in model.spec.walls["phi"].items():
             at_rest = isinstance(wall.velocity, tuple) and all(u.value == 0 for u in wall.velocity)
             if at_rest or (wall.velocity is None and not wall.outflow):
                 continue

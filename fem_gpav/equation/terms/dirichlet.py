@@ -47,7 +47,9 @@ class Dirichlet(Term):
         patch = wall(space, side, f"held {kind}")
         self.field, self.row = self.spec.names.index(name), ROWS[kind]
         taken = [one.nodes for one in earlier if (one.field, one.row) == (self.field, self.row)]
-        self.nodes = np.setdiff1d(patch.nodes, np.concatenate([patch.nodes[:0], *taken]))
+        self.nodes: np.ndarray = np.setdiff1d(
+            patch.nodes, np.concatenate([patch.nodes[:0], *taken])
+        )
         self.account = account_of(self.spec, self.field, patch) if self.row else None
         self.single_solve = bool(self.spec.flow)  # whose own limits keep the steps short
         self.coupled = space.live.watch(live.source for live in value.live)

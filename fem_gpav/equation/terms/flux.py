@@ -70,7 +70,7 @@ class WallFlux(LoadTerm):
         enough = max(np.flatnonzero(misses > MENDED), default=-1) + 1
         if 0 < enough == len(patches) - 1:
             self.advice["flux"] = (
-                f"{self.label} is too narrow for the mesh, whose points miss {misses[0]:.0%} of it. "
+                f"{self.label} is too narrow for the mesh, which misses {misses[0]:.0%} of it. "
                 "More points are used, but the mass that it brings may be off by a per cent or "
                 "so. Refine the mesh there, or end a boundary where the flux ends."
             )

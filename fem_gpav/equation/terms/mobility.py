@@ -149,7 +149,7 @@ class Diffusion:
                 loss = mobility.relaxing[k].loads(arrays, state.time)[0]
             else:
                 loss = self._space.fluxes.diffuse(self.conductances[k], drive)
-            for i in fields:
+            for i in fields.tolist():
                 self._space.nodes.combine(1, losses[i], direction[i], loss, out=losses[i])
         return losses
 

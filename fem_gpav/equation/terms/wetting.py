@@ -91,10 +91,10 @@ class Wetting(EnergyTerm):
             )
             if uneven or (taken & crossed).any():
                 raise InputError(
-                    f"the contact angle of {name!r} does not name one interface: that field changes "
-                    "across several that differ, or together with another that has an angle too. "
-                    "Give the angle to a field that has only two values, or state the fields as "
-                    "liquids with a surface_tension."
+                    f"the contact angle of {name!r} does not name one interface: that field "
+                    "changes across several that differ, or together with another that has an "
+                    "angle too. Give the angle to a field that has only two values, or state the "
+                    "fields as liquids with a surface_tension."
                 )
             taken |= crossed
             shape = wall_energy(own.middle, own.gap).substituted("phi", variable(name))
@@ -105,7 +105,7 @@ class Wetting(EnergyTerm):
         return spec.reduced(energy), bend, depth
 
     def _bounds(self) -> tuple[float, float]:
-        """Return the largest curvature over the gradient matrix, and how far the energy may sink."""
+        """Return the largest curvature over the gradient matrix, and how low the energy may be."""
         phases, potential = self.phases, Potential(self._formula, self.spec.names)
         gaps = np.array([phases.each[name].gap for name in self.spec.names])
         ends = phases.phases.repeat(100, axis=1)
@@ -123,7 +123,8 @@ class Wetting(EnergyTerm):
             if undefined or low < -1e-9 or high > 180 + 1e-9:
                 if not (self._checked or time or stated.live):
                     raise InputError(
-                        f"{self.label} runs from {low:g} to {high:g}. Keep it from 0 to 180 degrees."
+                        f"{self.label} runs from {low:g} to {high:g}. Keep it from 0 to 180 "
+                        "degrees."
                     )
                 held = f"{self.label} leaves 0 to 180 at t = {time:g}, and is held there."
                 self.advice["angle"] = held

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Mixture:
     constants: Mapping[str, float] | None = None
     terms: Sequence[UserTerm] = ()
     spec: Spec = field(init=False)
-    flow = None  # only a `Model` solves for one
+    flow: ClassVar[Any] = None  # only a `Model` solves for one
 
     def __post_init__(self) -> None:
         if not isinstance(self.fields, Mapping) or not self.fields:
@@ -166,8 +166,8 @@ def _check_walls(fields: Mapping[str, Field], velocity: Any) -> None:
         for side, wall in (one.walls or {}).items():
             if not one.conserved and (wall.flux is not None or wall.mu is not None):
                 raise InputError(
-                    f"{name!r} is not conserved, so it has no flux or held mu at {side!r}. Hold its value "
-                    "there with phi, or give it a source."
+                    f"{name!r} is not conserved, so it has no flux or held mu at {side!r}. "
+                    "Hold its value there with phi, or give it a source."
                 )
             if wall.outflow and velocity is None:
                 raise InputError(

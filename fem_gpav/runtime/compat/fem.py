@@ -164,7 +164,7 @@ def create_matrix(form: "fem.Form") -> PETSc.Mat:
 
 
 def assemble_owned(room: fem.Function, *forms: "fem.Form") -> np.ndarray:
-    """Return the owned entries of a sum of linear forms, in a function of their space. Collective."""
+    """Return the owned entries of a sum of linear forms, using a function as room. Collective."""
     values, index_map = room.x.array, room.function_space.dofmap.index_map
     values[:] = 0
     for form in forms:

@@ -44,7 +44,7 @@ def survey(mesher: Mesher, size_field: SizeField, start: Start) -> Forest:
     """Return the size field's forest, refined until its nodes see every feature. Collective."""
     forest, finest, equation = size_field.space.forest, size_field.finest, size_field.equation
     names = start.phi if isinstance(start.phi, Mapping) else equation.scales
-    for name, given in zip(names, _given(equation.model, start), strict=False):
+    for name, given in zip(names, _given(equation.spec, start), strict=False):
         if isinstance(given, Drops):
             band = _BAND * size_field.thickness
             forest = _near(mesher, forest, given.centers, given.radius, band, finest)
@@ -65,10 +65,10 @@ def survey(mesher: Mesher, size_field: SizeField, start: Start) -> Forest:
     return forest
 
 
-def _given(model: Model, start: Start) -> list[Any]:
+def _given(spec: Spec, start: Start) -> list[Any]:
     """Return what the user gave for each field."""
     each = start.phi.values() if isinstance(start.phi, Mapping) else [start.phi]
-    return [parse(one, "xyz", model.constants) if isinstance(one, str) else one for one in each]
+    return [parse(one, "xyz", spec.constants) if isinstance(one, str) else one for one in each]
 
 
 def _even(mesher: Mesher, forest: Forest, least: float, nodes: float) -> Forest:

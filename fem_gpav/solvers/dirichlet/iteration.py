@@ -58,7 +58,7 @@ class DirichletIteration:
         matrix: StepMatrix,
         tolerance: float,
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the change from a state, and each condition's loads. `tau` is near the matrix's."""
+        """Return the change from a state, and each condition's loads. `tau` need only be near."""
         equation, where = self._equation, (self._fields, 1 - self._rows, self._held)
         wanted = np.concatenate(
             [
@@ -123,7 +123,7 @@ class DirichletIteration:
         )
 
     def _settle(self, change: np.ndarray, wanted: np.ndarray) -> None:
-        """Give the held nodes their very values, and the nodes that moved the mass that it takes."""
+        """Give the held nodes their exact values, at the cost of the nodes that moved."""
         pieces, weights = self._pieces, self._space.weights
         for i in {
             t.field

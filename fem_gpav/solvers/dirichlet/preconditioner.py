@@ -88,7 +88,7 @@ class WallPreconditioner:
 
 
 def _layers(space: Discretization, held: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return the cells along the walls on this rank, and whether it is small enough to factorize."""
+    """Return the cells along the walls on this rank, and whether they are few enough for LU."""
     nodes, geometry = space.nodes, space.geometry
     marks, cells = np.zeros(nodes.size), None
     marks[held] = 1
