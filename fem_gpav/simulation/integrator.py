@@ -259,7 +259,8 @@ class Integrator:
         arrays = {name: np.ascontiguousarray(values, float) for name, values in arrays.items()}
         space, stored = self.discretization, scalars["auxiliary"]
         span = tuple(scalars["initial_span"])
-        times, scaled = scalars.get("epoch"), float(scalars.get("rescaled", scalars["start"]))
+        times = scalars.get("epoch")
+        scaled: float = scalars["rescaled" if "rescaled" in scalars else "start"]
         same = (span, scaled) == (tuple(self.phases.span), self._scaled) and not times
         when = times or (scaled, scaled)
         phases = self.phases if same else landscape_of(space, self.model, span, when)

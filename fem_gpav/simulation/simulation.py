@@ -305,6 +305,7 @@ class Simulation(Queries):
             check_times(end - self.time, frames, [watcher.schedule for watcher in watchers])
         with self._busy(), opened(output, self._log) as writer:
             self._take_edit()
+            fresh = not self.steps
             if writer.saved and writer.saved.checksum != self._log.checkpoint:
                 _check_end(end, writer.saved.content["time"])
                 start = restart.beginning(self._log)
@@ -312,7 +313,7 @@ class Simulation(Queries):
                 restart.compare_beginnings(start, self._log, writer.saved)
             _check_end(end, self.time)
             self._log.end = end
-            schedule = OutputSchedule(self._log, writer.schedule, watchers)
+            schedule = OutputSchedule(self._log, writer.schedule, watchers, fresh)
             with self._timed("output"):
                 writer.attach(self._log)
             if not schedule.at_end:

@@ -16,6 +16,7 @@ from fem_gpav.expression.bounds import bounds
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.model import Drops, Image, Model
 from fem_gpav.model.images import read_pixels
+from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.parallel import warn
 from fem_gpav.simulation.adaptation.mesher import Mesher
 

@@ -23,23 +23,30 @@ def as_observers(given: object) -> list[Observer]:
 class OutputSchedule:
     """Leads a run from one row of its history to the next.
 
+    Args:
+        fresh: Whether the program has taken no step of its own. If its observers keep the model's
+            coefficients up to date, they are then called first, since no checkpoint holds those.
+
     Attributes:
         at_end: Whether the latest row is that of the run's end.
         frame_due: Whether the output asks for a frame of it.
         calls: The observers' functions that ask to see it.
     """
 
-    def __init__(self, log: RunLog, frames: Schedule, observers: Sequence[Observer]):
+    def __init__(self, log: RunLog, frames: Schedule, observers: Sequence[Observer], fresh: bool):
         self._log, self._observers = log, observers
         self._schedules = [frames, *(o.schedule for o in observers)]
         self._counting = [(o.function, o.steps) for o in observers if o.steps]
         integrator, time = log.integrator, log.time
         self.at_end = same_time(time, log.end) or (not log.ahead and integrator.reached(log.end))
         self.frame_due = self._schedules[0].holds(time)
+        spec = integrator.model.spec
+        due = fresh and integrator.numerics.equation.coupled
+        due &= bool(spec.terms or any(formula.live for formula in spec.coefficients()))
         self.calls: list[Callable] = [
             observer.function
             for observer in observers
-            if integrator.steps == 0 and observer.schedule.holds(time)
+            if (integrator.steps == 0 and observer.schedule.holds(time)) or (due and observer.steps)
         ]
         self._plan([time] * len(self._schedules))
 
