@@ -34,7 +34,7 @@ _FURTHER_DOUBTS = (
 def glance(mesher: Mesher, model: Model, start: Start) -> Forest:
     """Return a small forest on which the initial state can be evaluated. Collective."""
     forest = _even(mesher, Forest(mesher.roots), 0.0, _GLANCE)
-    for given in _given(model, start):
+    for given in _given(model.spec, start):
         if isinstance(given, Drops):  # one must touch a node
             radius = float(given.radius.max())
             forest = _near(mesher, forest, given.centers, given.radius, 0.0, radius)
