@@ -29,6 +29,7 @@ from fem_gpav.space.given.sampling import Sampler
 
 _RESOLVED = 0.6  # a spacing of the nodes, in thicknesses
 _SHORTER = 4  # how many times shorter the finer steps are
+_DEAREST = 1000  # solves that an implicit step may be worth, for that scheme to be the reference
 _CLOSER = {1: 2, 2: 2, 3: 1.6}  # how many times closer the nodes of an adaptive mesh, by dimension
 _ROUND_OFF = 1e-9  # of a field's size, which is the least that it is measured by
 _FADED = 0.01  # of the most that it has been measured by, likewise
@@ -53,6 +54,10 @@ def own_errors(
     space = like.discretization
     same = {"mesh": space.domain, "initial": initial} | space.elements | like.settings._asdict()
     finer: dict[str, dict] = {"space": {}, "time": {"dt": _finer_step(same["dt"])}}
+    numerics = like.numerics
+    affordable = numerics.system.builder.newton_cost < _DEAREST
+    if numerics.adaptive and affordable and not numerics.equation.noise:
+        finer["time"] |= {"scheme": "implicit", "solver": "auto"}
     if isinstance(like, AdaptiveMeshIntegrator):
         roots, adapt = like.mesher.roots, like.mesher.adapt
         same |= {"mesh": roots.domain, "adapt": ReplicatedMesh(adapt, roots.comm)}
