@@ -117,11 +117,11 @@ def simulation(d, finer=1.0, ripples=1.0, **options):
     cells = round(finer * (1.0 if d["plane"] else 1.5) / width)
     if d["plane"]:
         cell = "quadrilateral" if d["domain"] == "quadrilateral" else "triangle"
-        symmetry = "axial" if d["domain"] == "axial" else None
-        domain = fg.rectangle(L, cells, cell=cell, symmetry=symmetry)
+        domain = fg.rectangle(L, cells, cell=cell)
     else:
-        domain = fg.interval(L, cells, symmetry="spherical" if d["domain"] == "sphere" else None)
-    return fg.Simulation(domain, model, start, **options), T
+        domain = fg.interval(L, cells)
+    symmetry = {"axial": "axial", "sphere": "spherical"}.get(d["domain"])
+    return fg.Simulation(domain, model, start, symmetry=symmetry, **options), T
 
 
 def moved(d, longer=1.0, **options):

@@ -73,5 +73,6 @@ if __name__ == "__main__":
 
 def held_inverses(simulation):
     """Return what the solver of a run with one field keeps for each step size."""
-    (store,) = simulation._integrator.numerics.system.blocks._stores.values()
+    blocks = simulation._integrator.numerics.system.blocks
+    (store,) = blocks._stores.values() or [blocks._whole]
     return list(store._held.values())
