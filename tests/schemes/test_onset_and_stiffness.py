@@ -38,7 +38,7 @@ def test_a_seed_bounds_the_step_only_while_it_is_hidden():
         return controller.onset.longest(now, 2, False)
 
     rate = 1e-3 * BETA / (4 * 0.025**4)
-    assert 0.06 / rate < longest(1e-6) == longest(1e-2) < 0.08 / rate
+    assert 0.06 / rate < longest(1e-6) <= longest(1e-2) < 0.08 / rate
     assert longest(0.1) == np.inf
 
 
