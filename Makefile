@@ -8,12 +8,13 @@ READY := $(VENV)/.ready
 export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 
-.PHONY: help setup demo test lint hosts image versions
+.PHONY: help setup demo test lint docs hosts image versions
 
 help:
 	@echo "make demo    run the paper's drops on this machine's cores, into results/drops"
 	@echo "make test    run the tests"
 	@echo "make lint    check the code's style and types"
+	@echo "make docs    build the manual as a site, into site/"
 	@echo "make setup   only make $(VENV), which the others do when they need it"
 	@echo "As root:"
 	@echo "make hosts      run on three hosts that are namespaces, kill one, and resume"
@@ -39,6 +40,16 @@ lint: $(READY)
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
+
+# The site is built from the source alone, so it needs no DOLFINx.
+.venv-docs/.ready: install/docs.txt
+	@python3 -c 'import ensurepip' 2>/dev/null || install/apt.sh ca-certificates python3-venv
+	$(or $(PYTHON),python3) -m venv .venv-docs
+	.venv-docs/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r $<
+	@touch $@
+
+docs: .venv-docs/.ready
+	PATH=$(CURDIR)/.venv-docs/bin:$$PATH NO_MKDOCS_2_WARNING=1 mkdocs build
 
 hosts: $(READY)
 	@install/apt.sh iproute2 procps vde-switch vde-wirefilter

@@ -8,6 +8,7 @@ With names, only those pictures are redrawn. All of them take about eight minute
 import argparse
 import contextlib
 import tempfile
+from fnmatch import fnmatch
 from pathlib import Path
 
 from PIL import Image, ImageSequence
@@ -17,7 +18,18 @@ from fem_gpav.cli import main
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 WIDTH = 900  # pixels
-FIRST = ["spinodal", "micrograph", "wetting", "porous", "spinodal-3d", "scan"]
+# Patterns of the examples' names, by what a user came for. Each goes where it first matches.
+TOPICS = {
+    "First steps": ["spinodal", "spinodal-3d", "adaptive", "drops", "variable-mobility"],
+    "Alloys": ["fe-cr", "quench", "pfhub-4*"],
+    "Polymers": ["flory-huggins", "ternary", "copolymer", "drying", "micrograph"],
+    "Batteries and charges": ["lifepo4", "pfhub-6*"],
+    "Solidification": ["*dendrite*", "pfhub-3*"],
+    "Wetting": ["wetting", "porous", "scan", "lens"],
+    "Flow": ["flow", "bubble", "t-junction", "displacement"],
+    "Spinodal and ripening benchmarks": ["pfhub-[12]*"],
+    "More": ["*"],
+}
 ANIMATED = {"bubble": 380, "t-junction": 640, "displacement": 480}  # with their sizes in pixels
 # The benchmarks run for a long time, and their patterns are best seen early.
 _EARLY = ["--set", "time.end=1000", "--unset", "output", "--set", "output.times=[20,100]"]
@@ -35,14 +47,22 @@ then change. `python demos/gallery.py` makes this page anew.
 def page() -> str:
     """Return the text of the gallery."""
     examples, sections = list_examples(), [OPENING]
-    for name in dict.fromkeys([*FIRST, *examples]):
-        options = "".join(f" '{o}'" if "[" in o else f" {o}" for o in OPTIONS.get(name, []))
-        sections.append(
-            f"## {name}\n\n{examples[name].rstrip('.')}.\n\n"
-            f"![Snapshots of {name}](figures/gallery-{name}.png)\n\n"
-            f"```console\n$ fem-gpav example {name} && fem-gpav run {name}.toml{options}\n```\n"
-        )
+    for topic, patterns in TOPICS.items():
+        names = dict.fromkeys(n for pattern in patterns for n in examples if fnmatch(n, pattern))
+        sections += [f"## {topic}\n"] if names else []
+        sections += [entry(name, examples[name]) for name in names]
+        examples = {name: title for name, title in examples.items() if name not in names}
     return "\n".join(sections)
+
+
+def entry(name: str, title: str) -> str:
+    """Return an example's section."""
+    options = "".join(f" '{o}'" if "[" in o else f" {o}" for o in OPTIONS.get(name, []))
+    return (
+        f"### {name}\n\n{title.rstrip('.')}.\n\n"
+        f"![Snapshots of {name}](figures/gallery-{name}.png)\n\n"
+        f"```console\n$ fem-gpav example {name} && fem-gpav run {name}.toml{options}\n```\n"
+    )
 
 
 def draw(name: str) -> None:

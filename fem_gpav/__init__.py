@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from fem_gpav.simulation import Observer, Output, Simulation
     from fem_gpav.solvers import Solver
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Adaptive",

@@ -25,6 +25,10 @@ def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
+def described(member):
+    return (inspect.isroutine(member) or isinstance(member, property)) and bool(member.__doc__)
+
+
 @pytest.mark.extended
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(PAGES[page], "python")], ids=lambda page: page.name
@@ -81,5 +85,8 @@ def test_every_public_name_and_argument_is_in_the_manual(name):
     if not (inspect.isclass(thing) and issubclass(thing, Exception)):
         members = [member for member in vars(thing) if not member.startswith("_")]
         code = " ".join(re.findall(r"`+([^`]+)`+", manual))
+        # The site's reference shows each member that has a docstring, and each argument in one.
+        members = [member for member in members if not described(vars(thing)[member])]
+        code += " ".join(["", *re.findall(r"^\s+(\w+): ", thing.__doc__, re.MULTILINE)])
         words = [*inspect.signature(thing).parameters, *members]
         assert [word for word in words if not re.search(rf"\b{word}\b", code)] == []
