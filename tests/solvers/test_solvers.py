@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
 from petsc4py import PETSc
+from problems import held_inverses
 
 import fem_gpav as fg
 from fem_gpav.runtime.compat import fem as compat
@@ -109,8 +110,8 @@ def test_the_cache_is_bounded_and_changes_no_result(monkeypatch):
     monkeypatch.setattr(store, "_ALWAYS_ALLOWED", 0)
     tight = quarter_of_drops(cells=8, solver="direct")
     tight.run(5)
-    assert len(tight._integrator.numerics.system._store._held) <= 3
-    assert len(roomy._integrator.numerics.system._store._held) > 5
+    assert len(held_inverses(tight)) <= 3
+    assert len(held_inverses(roomy)) > 5
     assert np.array_equal(tight.history["energy"], roomy.history["energy"])
 
 
