@@ -1,11 +1,9 @@
-"""What one step communicates, counted on rank 0 of four, and the model of scaling that follows.
+"""What one step communicates, counted on rank 0 of four.
 
 python benchmarks/messages.py
 """
 
 import gc
-import math
-import time
 from collections import Counter
 from contextlib import ExitStack
 from typing import Any
@@ -14,9 +12,6 @@ from unittest.mock import patch
 from sides import header, row, side
 
 STEPS = 5
-SECONDS_PER_NODE = 0.31e-6  # of a step on P2 tetrahedra, from docs/performance.md
-NEIGHBOURS = {8: (7, 3), 64: (26, 6), 256: (26, 6), 1024: (26, 6)}  # and cut faces, by ranks
-NETWORKS = {"InfiniBand": (2e-6, 1e9), "Ethernet": (30e-6, 1e8)}  # latency; a rank's bandwidth
 KEYS = ("iterations", "reductions", "exchanges", "messages", "all-to-alls", "bytes sent")
 
 
@@ -73,36 +68,6 @@ def count(cell: str, degree: int, cells: int, dt: float, solver: str) -> dict[st
     return counted(simulation, STEPS) | {"nodes": simulation.summary["dofs"]}
 
 
-def seconds_per_message() -> dict[str, float]:
-    """Return the processor time to send or to receive one small message of an exchange."""
-    import numpy as np
-    from mpi4py import MPI
-
-    from fem_gpav.space.halo import Halo
-
-    halo, owned, copies = Halo(MPI.COMM_SELF, 8, np.arange(8)), np.zeros(8), np.zeros(8)
-    halo._copies, halo._originals = halo._copies * 13, halo._originals * 13
-    began = time.process_time()
-    for _ in range(2000):
-        halo.update(owned, copies)
-    return {"seconds": (time.process_time() - began) / 2000 / 26}
-
-
-def model(counts: dict[str, float], overhead: float) -> None:
-    """Print the efficiency that docs/clusters.md models, from the counts of one step."""
-    header(f"nodes on each rank (o = {1e6 * overhead:.1f} µs)", "network", *map(str, NEIGHBOURS))
-    for nodes in (200_000, 50_000, 10_000, 2_000):
-        for name, (latency, bandwidth) in NETWORKS.items():
-            work, cells = SECONDS_PER_NODE * nodes, []
-            for ranks, (neighbours, faces) in NEIGHBOURS.items():
-                waits = counts["exchanges"] + counts["reductions"] * math.log2(ranks)
-                # The rank that was counted has two cut faces. Bytes go both ways.
-                size = faces * counts["bytes sent"] * (4 * nodes / counts["nodes"]) ** (2 / 3)
-                extra = latency * waits + overhead * neighbours * counts["exchanges"]
-                cells.append(f"{100 * work / (work + extra + size / bandwidth):.0f} %")
-            row([f"{nodes:,}", name, *cells])
-
-
 if __name__ == "__main__":
     header("cells", "nodes", "Δt", "solver", *KEYS, "largest reduction, bytes")
     for case in [
@@ -115,4 +80,3 @@ if __name__ == "__main__":
         result = side(count, *case, ranks=4)
         figures = (f"{result[key]:,.0f}" for key in (*KEYS, "largest"))
         row([f"{case[0]} {case[1]}", f"{result['nodes']:,}", *case[3:], *figures])
-    model(result, side(seconds_per_message)["seconds"])
