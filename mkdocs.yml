@@ -36,7 +36,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
-            members_order: source
+            members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
@@ -82,3 +82,4 @@ nav:
       - case-file.md
       - python-api.md
       - reference.md
+      - CHANGELOG.md

@@ -20,10 +20,11 @@ def on_config(config: MkDocsConfig) -> None:
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
-    """Make the README the first page."""
-    text = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    text = re.sub(r"\]\((?!http|#)", "](../", text).replace("](../docs/", "](")
-    files.append(File.generated(config, "index.md", content=text))
+    """Add the README, as the first page, and the list of changes."""
+    for source, name in (("README.md", "index.md"), ("CHANGELOG.md", "CHANGELOG.md")):
+        text = (DOCS.parent / source).read_text(encoding="utf-8")
+        text = re.sub(r"\]\((?!http|#|CHANGELOG)", "](../", text).replace("](../docs/", "](")
+        files.append(File.generated(config, name, content=text))
 
 
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Files) -> str:
