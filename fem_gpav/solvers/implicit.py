@@ -19,7 +19,7 @@ from fem_gpav.solvers.conservation import Solution
 from fem_gpav.solvers.system import StepSystem, Task
 
 _DEPTH = 12  # sweeps that Anderson's method remembers
-_INNER = 0.05  # the share of its correction that the solve within a sweep may leave
+_INNER = 0.2  # the share of its correction that the solve within a sweep may leave
 
 
 class Criterion(Protocol):
@@ -121,7 +121,7 @@ class Sweeps:
                 ), state.others
             first = first or loads
             state = equation.balanced(
-                equation.completed(rows, state.time, **state.others), None, _INNER**2
+                equation.completed(rows, state.time, **state.others), None, _INNER**4
             )
         raise SolveError("the sweeps of a step did not converge. Use a smaller step.")
 
