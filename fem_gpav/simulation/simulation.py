@@ -70,7 +70,7 @@ class Simulation(Queries):
         distribution: "uniform" within ±`noise`, or "gaussian" with that standard deviation.
         seed: Chooses that noise and any thermal noise, which are the same on any number of ranks.
         start: The time of the initial state.
-        scheme: "2R", "1A", "1B", "2A", "2B", "sav", "semi-implicit", or a `Scheme`.
+        scheme: "2R", "implicit", "1A", "1B", "2A", "2B", "sav", "semi-implicit", or a `Scheme`.
         dt: A fixed step, or an `Adaptive`. By default the step adapts.
         solver: "auto", "lu", "direct", "amg", or a `Solver`.
 
