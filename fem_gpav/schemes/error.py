@@ -57,14 +57,14 @@ class ErrorNorm:
     ) -> float:
         """Return how far the fields are from `other`, in units of `allowed`.
 
-        The relative change is measured by a `share` of each scale.
+        A change counts as 1 if it is this `share` of a field's range.
         """
         if self.closed:
-            return self._displacement(fields, other, allowed)
+            return self._displacement(fields, other, allowed * share / _LINEAR)
         changes, scales, floors = self._relative(fields, other)
         errors = (changes / np.maximum(allowed * share * scales, floors)).max(axis=1)
         if self._separate.any():
-            moved = self._displacement(fields, other, allowed)
+            moved = self._displacement(fields, other, allowed * share / _LINEAR)
             errors[self._separate] = np.minimum(errors[self._separate], moved)
         return float(errors.max())
 
