@@ -14,18 +14,24 @@ from fem_gpav.space.pieces import Pieces
 Residual = Callable[[np.ndarray], np.ndarray]  # of arrays [component, node]
 _FACTORIZED = (1e7, 1e6, 5e4)  # the most unknowns for LU, in 1, 2 and 3 dimensions
 _SHIFT = 1e-13  # of the diagonal, which lets a singular matrix be factorized
+_FAR = 1e40  # the size of a trial value, beside which the residual's constant part is nothing
+_MOST_ITERATIONS = 2000
+_STALE = 6  # iterations for each digit, from which a matrix is factorized anew
 
 
 class Stationary:
     """Finds the zero of an affine residual. The constructor and `solve` are collective.
 
     The null space is removed: the solution is orthogonal to it, and a uniform background cancels
-    any load on it.
+    any load on it. Rows beyond those of the matrix are uniform: each stands for one unknown number.
 
     Args:
         matrix: The residual's derivative, which this takes over.
         held: Whether each value has a Dirichlet condition.
         varies: Whether that derivative may change, so that the matrix only preconditions it.
+
+    Attributes:
+        stale: Whether the derivative has moved so far from the matrix that a new one would pay.
     """
 
     def __init__(
@@ -56,53 +62,90 @@ class Stationary:
             matrix.setDiagonal(matrix.getDiagonal() * (1 + _SHIFT))
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
 
-        comm, small = (
-            space.nodes.comm,
-            space.nodes.total * blocked.count <= _FACTORIZED[space.geometry.tdim - 1],
-        )
+        small = space.nodes.total * blocked.count <= _FACTORIZED[space.geometry.tdim - 1]
         factorized = method in ("lu", "direct") or (method == "auto" and small)
-        self._krylov, self._shell = PETSc.KSP().create(comm), _Shell(blocked)
-        operator = (
-            PETSc.Mat().createPython(matrix.getSizes(), self._shell, comm=comm)
-            if varies
-            else matrix
-        )
-        operator.setUp()
-        self._krylov.setOperators(operator, matrix)
-        self._krylov.setType("preonly" if factorized and not varies else "cg")
-        preconditioner = self._krylov.getPC()
-        preconditioner.setType("cholesky" if factorized else "gamg")
+        self._inverse = PETSc.PC().create(space.nodes.comm)
+        self._inverse.setOperators(matrix)
+        self._inverse.setType("cholesky" if factorized else "gamg")
         if factorized:
-            preconditioner.setFactorSolverType("mumps")
+            self._inverse.setFactorSolverType("mumps")
         else:
             matrix.setNearNullSpace(self._orthonormal(matrix, motions))
-        self._krylov.setUp()
+        self._inverse.setUp()
+        self._exact, self._renewable = factorized and not varies, factorized and varies
+        self._compliance: np.ndarray | None = None  # the inverse of the uniform rows' own matrix
+        self.stale = False
 
     def solve(self, residual: Residual, values: np.ndarray, tolerance: float) -> np.ndarray:
-        """Return the solution from a guess that has the held values, to a share of its error."""
-        values = self._without_null(values, self._null, self._weighed)
+        """Return the solution from a guess that has the held values, to a share of its error.
+
+        These are conjugate gradients, in which a product is a difference of two residuals.
+        """
+        nodes, count = self._space.nodes, self._blocked.count
+        values[:count] = self._without_null(values[:count], self._null, self._weighed)
         first = residual(values)
-        largest = self._space.nodes.largest(np.abs(values))[0]
 
         def product(change: np.ndarray) -> np.ndarray:
-            step = (largest or 1.0) / (self._space.nodes.largest(np.abs(change))[0] or 1.0)
-            moved = residual(values + step * change * self._free) - first
-            return np.where(self._free, moved * (self._scale / step), change)
+            step = _FAR / nodes.largest(np.abs(change))[0]
+            return (residual(step * change) - first) * (self._scale / step)
 
-        load, change = self._vectors
-        lacking = self._without_null(first * self._free, self._weighed, self._null)
-        load.array[:] = self._blocked.packed(-self._scale * lacking)
-        self._shell.product = product
-        self._krylov.setTolerances(rtol=tolerance, atol=1e-13 * largest, max_it=2000)
-        self._krylov.solve(load, change)
-        self._shell.product = None
-        if (reason := self._krylov.getConvergedReason()) < 0:
-            raise SolveError(
-                f"{self._label} could not be solved for (PETSc's reason {reason}). Check that the "
-                "quadratic part of its energy stays definite wherever the fields go."
-            )
-        values = values + self._blocked.unpacked(change.array) * self._free
-        return self._without_null(values, self._null, self._weighed)
+        if self._compliance is None:
+            self._compliance = self._of_uniform_rows(product, values.shape)
+        lacking = -self._scale * first
+        direction, before, least = np.zeros_like(values), 0.0, 0.0
+        for iteration in range(_MOST_ITERATIONS):
+            change = self._preconditioned(lacking)
+            if self._exact:
+                return values + change
+            (square,) = nodes.sum(np.vdot(lacking, change))
+            least = least or max(tolerance, 1e-13) ** 2 * square
+            if not square > least:  # or it is not finite, which the step finds out
+                self.stale = self._renewable and iteration > _STALE * np.log10(10 / tolerance)
+                return values if np.isfinite(square) else values + change
+            direction = change + (before and square / before) * direction
+            image = product(direction)
+            (curvature,) = nodes.sum(np.vdot(direction, image))
+            if not curvature > 0:
+                break
+            values = values + square / curvature * direction
+            lacking, before = lacking - square / curvature * image, square
+        raise SolveError(
+            f"{self._label} could not be solved for. Check that its coefficients stay positive "
+            "definite wherever the fields go, a little beyond their phases too."
+        )
+
+    def unbalanced(self, load: np.ndarray) -> float:
+        """Return the share of a load that acts on the null space."""
+        load = load * self._free
+        net = np.abs(load - self._without_null(load, self._weighed, self._null))
+        left, whole = self._space.nodes.sum(net.sum(), np.abs(load).sum())
+        return left / (whole or 1.0)
+
+    def _preconditioned(self, lacking: np.ndarray) -> np.ndarray:
+        """Return the inverse times a residual, from which this first takes what nothing can meet."""
+        count, (load, found) = self._blocked.count, self._vectors
+        lacking[:count] = self._without_null(lacking[:count] * self._free, self._weighed, self._null)
+        load.array[:] = self._blocked.packed(lacking[:count])
+        self._inverse.apply(load, found)
+        change = np.empty_like(lacking)
+        nodal = self._blocked.unpacked(found.array_r) * self._free
+        change[:count] = self._without_null(nodal, self._null, self._weighed)
+        if len(lacking) > count:
+            sums = self._space.nodes.reduce(lacking[count:].sum(axis=1))
+            lacking[count:] = sums[:, None] / self._space.nodes.total
+            change[count:] = (self._compliance @ sums)[:, None]
+        return change
+
+    def _of_uniform_rows(self, product: Residual, shape: tuple[int, ...]) -> np.ndarray:
+        """Return the inverse of their matrix, and note whether they act on the other rows."""
+        nodes, count = self._space.nodes, self._blocked.count
+        matrix = np.zeros((shape[0] - count,) * 2)
+        for k, unit in enumerate(np.eye(shape[0])[count:]):
+            image = product(unit[:, None] * np.ones(shape))
+            matrix[k] = nodes.reduce(image[count:].sum(axis=1))
+            (pull,) = nodes.sum(np.abs(image[:count]).sum())
+            self._exact &= bool(pull * self._space.length < 1e-9 * matrix[k, k])
+        return np.linalg.inv(matrix)
 
     def _without_null(self, rows: np.ndarray, along: np.ndarray, against: np.ndarray) -> np.ndarray:
         """Return `rows` less each of `along`, times their product with its partner on each piece."""
@@ -155,13 +198,3 @@ def _motions(space: Discretization, count: int) -> np.ndarray:
         motions.append(np.zeros_like(motions[0]))
         motions[-1][[i, j]] = -places[j], places[i]
     return np.array(motions)
-
-
-class _Shell:
-    def __init__(self, blocked: Blocked) -> None:
-        self._blocked = blocked
-        self.product: Residual | None = None
-
-    def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        assert self.product is not None
-        y.array[:] = self._blocked.packed(self.product(self._blocked.unpacked(x.array_r)))

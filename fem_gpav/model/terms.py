@@ -4,10 +4,12 @@ Each takes a function of `f`, which gives every field and auxiliary field by its
 potentials (`f.mu`, or `f.mu_a` among several), the place `f.x` and the time `f.t`.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
+from fem_gpav.model.formulas import Constants
+from fem_gpav.model.solids import Control, Elasticity, Electric, checked_recipes
 from fem_gpav.runtime.errors import InputError, finite, non_negative, whole
 from fem_gpav.runtime.values import Table, settle, unchanging
 
@@ -97,7 +99,7 @@ class Auxiliary:
         settle(self, shape=shape, held=Table(self.held or {}))
 
 
-UserTerm = Energy | Load | Auxiliary
+UserTerm = Energy | Load | Auxiliary | Elasticity | Electric | Control
 
 
 def components(auxiliary: Auxiliary) -> list[str]:
@@ -108,13 +110,16 @@ def components(auxiliary: Auxiliary) -> list[str]:
     return [f"{auxiliary.name}_{'xyz'[i] if count <= 3 else i}" for i in range(count)]
 
 
-def checked_terms(terms: object, unknowns: Sequence[str]) -> tuple[UserTerm, ...]:
-    """Return one term or several as a tuple, if each load names one of the `unknowns`."""
-    listed = [] if terms is None else list(terms) if isinstance(terms, Iterable) else [terms]
+def checked_terms(
+    terms: object, unknowns: Sequence[str], shown: Sequence[str], constants: Constants
+) -> tuple[UserTerm, ...]:
+    """Return one term or several as a tuple, with formulas in the fields `shown` for their texts."""
+    listed = checked_recipes(terms, unknowns, shown, constants)
     for term in listed:
         if not isinstance(term, UserTerm):
             raise InputError(
-                f"each of terms must be a fem_gpav.Energy, a Load or an Auxiliary, not {term!r}."
+                "each of terms must be a fem_gpav.Energy, a Load, an Auxiliary, an Elasticity, an "
+                f"Electric or a Control, not {term!r}."
             )
         if isinstance(term, Load) and term.field not in [*unknowns, *[None] * (len(unknowns) == 1)]:
             raise InputError(

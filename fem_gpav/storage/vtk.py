@@ -27,7 +27,7 @@ _OPENING = (
     'header_type="UInt64" compressor="vtkZLibDataCompressor">\n'
 )
 _ARRAY = re.compile(rb'<DataArray type="(\w+)" Name="([^"]*)"[^>]*>')
-_VELOCITY = ("velocity_x", "velocity_y", "velocity_z")
+COMPONENTS = {3: ("x", "y", "z"), 6: ("xx", "yy", "zz", "xy", "yz", "xz")}  # in ParaView's order
 _POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
 
 
@@ -59,7 +59,7 @@ class PieceEncoder:
         arrays = [  # level 0: the digits of a field hardly compress
             chunk
             for name, values in with_vectors(fields).items()
-            for chunk in _encode(_attributes(name), values.astype("<f8", copy=False), 0)
+            for chunk in _encode(_attributes(name, values.shape[1:]), values.astype("<f8", copy=False), 0)
         ]
         tail = b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
         first = f'<PointData Scalars="{next(iter(fields))}">\n'.encode()
@@ -102,34 +102,59 @@ class Piece:
         return memoryview(self._content)[self._arrays[name][1]]
 
 
-def shown_names(names: Iterable[str]) -> tuple[str, ...]:
-    """Return the names of some nodal arrays, with "velocity" in place of its components."""
-    return tuple(dict.fromkeys("velocity" if name in _VELOCITY else name for name in names))
-
-
 def with_vectors(fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Return the fields by their `shown_names`. The velocity has three columns."""
-    parts = [fields[name] for name in _VELOCITY if name in fields]
-    if parts:
-        fields = {**fields, "velocity": np.column_stack([*parts, 0 * parts[0]][:3])}
-    return {name: fields[name] for name in shown_names(fields)}
+    """Return nodal arrays with the components of each vector or tensor as its 3 or 6 columns."""
+    shown = {}
+    for name, parts in _groups(fields).items():
+        zero = 0 * fields[parts[0]]
+        columns = [fields.get(part, zero) for part in parts]
+        shown[name] = np.column_stack(columns) if len(parts) > 1 else columns[0]
+    return shown
 
 
-def _attributes(name: str) -> str:
-    return f'type="Float64" Name="{name}"' + ' NumberOfComponents="3"' * (name == "velocity")
+def _groups(names: Iterable[str]) -> dict[str, list[str]]:
+    """Return what a frame holds, each with the names of its components.
+
+    The fields come before their chemical potentials, and are scalars whatever they are called.
+    """
+    names = list(names)
+    first = next((i for i, name in enumerate(names) if name.partition("_")[0] == "mu"), 0)
+    others = {name for name in names[first:] if not name.startswith("mu_")}
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        stem, _, end = name.rpartition("_")
+        ends = next((ends for ends in COMPONENTS.values() if end in ends), ())
+        if ends and {name, f"{stem}_{ends[0]}"} <= others and stem not in names:
+            groups[stem] = [f"{stem}_{end}" for end in ends]
+        else:
+            groups[name] = [name]
+    return groups
+
+
+def _attributes(name: str, columns: tuple[int, ...]) -> str:
+    counts = (f' NumberOfComponents="{count}"' for count in columns if count > 1)
+    return f'type="Float64" Name="{name}"' + "".join(counts)
 
 
 def parallel_frame(pieces: Iterable[str], fields: Iterable[str]) -> bytes:
     """Return the .pvtu file that joins the files `pieces`."""
-    names = shown_names(fields)
+    groups = _groups(fields)
     lines = [
-        f'<PUnstructuredGrid GhostLevel="0">\n<PPointData Scalars="{names[0]}">',
-        *(f"<PDataArray {_attributes(name)}/>" for name in names),
+        f'<PUnstructuredGrid GhostLevel="0">\n<PPointData Scalars="{next(iter(groups))}">',
+        *(f"<PDataArray {_attributes(name, (len(parts),))}/>" for name, parts in groups.items()),
         f"</PPointData>\n<PPoints>\n<PDataArray {_POINTS}/>\n</PPoints>",
         *(f'<Piece Source="{piece}"/>' for piece in pieces),
         "</PUnstructuredGrid>\n</VTKFile>\n",
     ]
     return (_OPENING.format("PUnstructuredGrid") + "\n".join(lines)).encode()
+
+
+def magnitude(values: np.ndarray) -> np.ndarray:
+    """Return the length of vectors, or von Mises's measure of tensors, along the last axis."""
+    if values.shape[-1] != 6:
+        return np.linalg.norm(values, axis=-1)
+    deviator = values[..., :3] - values[..., :3].mean(axis=-1, keepdims=True)
+    return np.sqrt(1.5 * (deviator**2).sum(axis=-1) + 3 * (values[..., 3:] ** 2).sum(axis=-1))
 
 
 def pieces_of(frame: Path) -> list[Path]:

@@ -10,12 +10,14 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import watch
-from fem_gpav.equation.state import State
+from fem_gpav.equation.functional import Functional
+from fem_gpav.equation.state import Fields, State
 from fem_gpav.equation.stationary import Stationary
 from fem_gpav.equation.symbols import Coefficients, Symbols
 from fem_gpav.equation.terms.bounded import BoundedEnergy
+from fem_gpav.equation.terms.instant import Instant
 from fem_gpav.equation.terms.term import Problem, Term
-from fem_gpav.expression import Live, derivative
+from fem_gpav.expression import Expression, Live, derivative
 from fem_gpav.expression.calculus import sloped
 from fem_gpav.model import Auxiliary
 from fem_gpav.model.formulas import SPACE_TIME, formula
@@ -27,25 +29,22 @@ from fem_gpav.space.given.sampling import Sampler
 from fem_gpav.space.patch import wall
 
 
-class AuxiliaryField(BoundedEnergy):
+class AuxiliaryField(BoundedEnergy, Instant):
     """An `Auxiliary`. Since its energy is stationary in it, the force is that at a fixed value.
 
     Attributes:
         names: Those of its nodal arrays in a state.
-        method: The solver's.
     """
-
-    method = "auto"
 
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
-        terms: list[Term] = []
-        for stated in (term for term in problem.model.spec.terms if isinstance(term, Auxiliary)):
-            terms += [field := cls(problem, stated), Term(problem)]
-            terms[-1].forcing, terms[-1].single_solve = field.of_walls, True
-        return terms
+        stated = (term for term in problem.model.spec.terms if isinstance(term, Auxiliary))
+        return [term for one in stated for term in cls(problem, one).with_watch(problem)]
 
-    def __init__(self, problem: Problem, stated: Auxiliary) -> None:
+    def __init__(
+        self, problem: Problem, stated: Auxiliary, loading: Sequence[Expression] = ()
+    ) -> None:
+        """`loading` holds any formulas besides the held values whose changes a step must follow."""
         super().__init__(problem)
         self._stated, self.names = stated, tuple(components(stated))
         self.label = f"the auxiliary field {stated.name!r}"
@@ -62,6 +61,7 @@ class AuxiliaryField(BoundedEnergy):
             one for side, given in (stated.held or {}).items() for one in self._on(side, given)
         ]
         formulas = [part for _, _, sample in self._held for part in sample.formulas]
+        formulas += loading
         self.coupled = self.space.live.watch(live.source for part in formulas for live in part.live)
         self.of_walls = watch(self.space, formulas, 1e-300)
         self._blocked = Blocked(self.space, len(self.names))
@@ -71,27 +71,58 @@ class AuxiliaryField(BoundedEnergy):
     def density(self, f: Symbols) -> Expr:
         return self._stated.density(f)
 
+    def with_watch(self, problem: Problem) -> list[Term]:
+        """Return it, and a term that carries the watch on its walls."""
+        watcher = Term(problem)
+        watcher.forcing, watcher.single_solve = self.of_walls, True
+        return [self, watcher]
+
     def solved(
-        self, state: State, guess: Mapping[str, np.ndarray], tolerance: float
+        self, state: Fields, guess: Mapping[str, np.ndarray], tolerance: float
     ) -> dict[str, np.ndarray]:
-        """Return its arrays in a state, leaving at most a share of the error in a `guess`."""
-        zero = np.zeros(self.space.nodes.size)
-        values = np.array([guess.get(name, zero) for name in self.names])
+        return self.stationary(self.functional, state, guess, tolerance)
+
+    def stationary(
+        self, energy: Functional, state: State, guess: Mapping[str, np.ndarray], tolerance: float
+    ) -> dict[str, np.ndarray]:
+        """Return the arrays that make an `energy` stationary, which has its quadratic part."""
+        zero, names = np.zeros(self.space.nodes.size), self.names + self.uniform
+        values = np.array([guess.get(name, zero) for name in names])
         for row, nodes, sample in self._held[::-1]:
             values[row, nodes] = sample(state.time)[0]
+        self._arrays = lambda name: zero if name in names else state[name]
+        self._time = state.time
+        if (load := self.wall_load(state.time)) is not None:
+            self.check_load(self._solver.unbalanced(load), state.time)
 
         def residual(rows: np.ndarray) -> np.ndarray:
-            own = dict(zip(self.names, rows, strict=True))
+            own = dict(zip(names, rows, strict=True))
             arrays = lambda name: own[name] if name in own else state[name]  # noqa: E731
-            return self.functional.gradient(self.names, arrays, state.time)
+            found = energy.gradient(names, arrays, state.time)
+            if load is not None:
+                found[: len(load)] -= load
+            return found
 
-        self._state = state
-        return dict(zip(self.names, self._solver.solve(residual, values, tolerance), strict=True))
+        solution = self._solver.solve(residual, values, tolerance)
+        if self._solver.stale:
+            del self._solver
+        return dict(zip(names, solution, strict=True))
+
+    def wall_load(self, time: float) -> np.ndarray | None:
+        """Return what pulls on it at the walls, against each basis function."""
+        return None
+
+    def check_load(self, share: float, time: float) -> None:
+        """Refuse a `wall_load` of which this share acts on the null space, if that is too much."""
+
+    def hold(self, row: int, nodes: np.ndarray, label: str, value: Expression) -> None:
+        """Add a Dirichlet condition on one component, which takes precedence."""
+        self._held.insert(0, (row, nodes, Sampler(self.space, label, value, 1, nodes)))
 
     @cached_property
     def _solver(self) -> Stationary:
         """Its matrix is that of the first state that it meets."""
-        self._f.take_state(self._state.__getitem__, self._state.time)
+        self._f.take_state(self._arrays, self._time)
         held = np.zeros((len(self.names), self.space.nodes.size), bool)
         for row, nodes, _ in self._held:
             held[row, nodes] = True
@@ -121,7 +152,8 @@ class AuxiliaryField(BoundedEnergy):
         density = self.functional.formula
         if density is None:
             return True
-        own = [name for name in density.variables if (sloped(name) or name) in self.names]
+        unknowns = self.names + self.uniform
+        own = [name for name in density.variables if (sloped(name) or name) in unknowns]
         slopes = [derivative(density, name) for name in own]
         used = {v for slope in slopes for name in own for v in derivative(slope, name).variables}
         return not all(is_place(name) and not isinstance(name, Live) for name in used)
