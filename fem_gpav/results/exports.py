@@ -16,6 +16,7 @@ from fem_gpav.results import grids
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.optional import optional
 from fem_gpav.storage.files import PARTIAL
+from fem_gpav.storage.vtk import COMPONENTS
 
 if TYPE_CHECKING:
     import pyvista
@@ -54,9 +55,10 @@ class Series:
             snapshot = self._read(time)
             for name in snapshot.names:
                 values = grids.sample(snapshot, name, self._along)
-                if self._cf and values.ndim > len(self._along):
-                    for axis, component in zip("xyz", values.T, strict=False):
-                        yield index, f"{name}_{axis}", component
+                count = values.shape[-1] if values.ndim > len(self._along) else 1
+                if count > 3 or (self._cf and count > 1):  # a tensor has no axis "component"
+                    for end, part in zip(COMPONENTS[count], np.moveaxis(values, -1, 0), strict=True):
+                        yield index, f"{name}_{end}", part.T if self._cf else part
                 else:
                     yield index, name, values.T if self._cf else values
 

@@ -11,6 +11,7 @@ from fem_gpav.display.palette import Palette, least_half_range
 from fem_gpav.results import grids
 from fem_gpav.results.cells import draw_cells
 from fem_gpav.runtime.errors import InputError, finite
+from fem_gpav.storage.vtk import magnitude
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,10 +43,8 @@ def plot_field(
 
     shown: ScalarMappable
     if snapshot.flat:
-        values = np.linalg.norm if _is_vector(snapshot, name) else np.sum
-        pixels = values(
-            grids.sample(snapshot, name, along).reshape(*map(len, along[:2]), -1), axis=2
-        )
+        values = grids.sample(snapshot, name, along).reshape(*map(len, along[:2]), -1)
+        pixels = magnitude(values) if _is_vector(snapshot, name) else values[..., 0]
         style = _colours(snapshot, name, pixels, style)
         extent = (low[0], high[0], low[1], high[1])
         shown = ax.imshow(pixels.T, origin="lower", extent=extent, **style)
@@ -55,7 +54,7 @@ def plot_field(
     else:
         points, cells, _, fields = snapshot.whole(name)
         means = fields[name][cells].mean(axis=1)
-        means = np.linalg.norm(means, axis=1) if _is_vector(snapshot, name) else means
+        means = magnitude(means) if _is_vector(snapshot, name) else means
         style = _colours(snapshot, name, means, style)
         shown = ScalarMappable(style.pop("norm", None), style.pop("cmap"))
         shown.set_clim(style.pop("vmin", None), style.pop("vmax", None))

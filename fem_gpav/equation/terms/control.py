@@ -12,6 +12,7 @@ from fem_gpav.equation.terms.instant import Instant
 from fem_gpav.equation.terms.term import Integral, LoadTerm, Problem, Term
 from fem_gpav.model import Control
 from fem_gpav.runtime.errors import InputError, SolveError
+from fem_gpav.space.pieces import Pieces
 
 
 class MassControl(Instant):
@@ -34,10 +35,11 @@ class MassControl(Instant):
         self.field = spec.names.index(str(stated.field))
         self.loads = [t for t in earlier if isinstance(t, LoadTerm) and t.field == self.field]
         users = [t for t in earlier if isinstance(t, Integral) and name in t.functional.uses]
-        if not users or any(term not in self.loads for term in users):
+        elsewhere = any(name in formula.variables for formula in spec.coefficients())
+        if not users or elsewhere or any(term not in self.loads for term in users):
             raise InputError(
                 f"the control {name} must appear in a flux or the source of {stated.field}, and "
-                f"nowhere else. It appears in {' and '.join(t.label for t in users) or 'none'}."
+                "nowhere else. Put it there, or remove it."
             )
         if any(isinstance(t, Dirichlet) and t.field == self.field for t in earlier):
             raise InputError(
@@ -52,6 +54,7 @@ class MassControl(Instant):
         for term in self.loads:
             term.implicit |= term in users
             term.exchanges |= term in users
+        self._shares = Pieces(space).shares(space.weights) / space.volume
         self.coupled = space.live.watch(live.source for live in stated.mass_rate.live)
         amount = self.phases.each[spec.names[self.field]].gap * space.volume
         self.forcing = watch(space, [stated.mass_rate], amount)
@@ -101,6 +104,21 @@ class MassControl(Instant):
             f"rate {rate:g}, at t = {state.time:g}. The walls may be full or empty, or the flux "
             "may level off. Lower mass_rate, or give the control a cutoff."
         )
+
+    def make_exact(self, lacking: np.ndarray, load: np.ndarray, tau: float, time: float) -> None:
+        """Change the mass that a solve has left each piece `lacking` under a load, to meet the rate."""
+        share = -tau * load.sum()
+        if not self.spec.conserved[self.field]:  # only the whole has a known mass
+            share += lacking.sum()
+            lacking[:] = 0
+        total = self.space.nodes.sum(share)[0] + tau * self.rate(time)
+        lacking += total * self._shares
+
+    def book(self, accounts: Mapping[int, str], rates: np.ndarray, time: float) -> None:
+        """Make the `rates` of the field's accounts add up to its own."""
+        own = [i for i, name in accounts.items() if any(name in t.accounts for t in self.loads)]
+        shares = np.abs(rates[own]) + 1e-300
+        rates[own] += (self.rate(time) - rates[own].sum()) * (shares / shares.sum())
 
     def passed(self, before: State, now: State) -> bool:
         """Return whether a step has taken it out of the range of its cutoff. Collective."""

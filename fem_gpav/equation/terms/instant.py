@@ -37,10 +37,6 @@ class Instant(Term, ABC):
         """Return the `derived` arrays, as rows."""
         return np.empty((0, self.space.nodes.size))
 
-    def passed(self, before: State, now: State) -> bool:
-        """Return whether a step has passed a limit at which the run is to stop."""
-        return False
-
 
 class Shown(Mapping[str, np.ndarray]):
     """The arrays that users see. Those that are derived are computed, by all ranks, on first use."""

@@ -85,21 +85,3 @@ def check_definite(what: str, stiffness: np.ndarray, given: Mapping[str, Any]) -
             "cost no energy. It needs young > 0, or c11 > |c12|, c11 + 2 c12 > 0 and c44 > 0. "
             "Give a void a small stiffness, such as 0.001 of the solid's."
         )
-
-
-def coherency(stiffness: np.ndarray, misfit: np.ndarray, dimension: int) -> float:
-    """Return B = ε₀·C ε₀ less what a plane wave can relax of it, in the softest direction.
-
-    A ripple δφ whose misfit is ε₀ δφ has the elastic energy B δφ²/2 (Cahn, 1962).
-    """
-    around = np.radians(np.arange(0, 180, 1.5) if dimension > 1 else [0.0])
-    down = np.radians(np.arange(0, 180, 1.5) if dimension > 2 else [90.0])[:, None]
-    parts = np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), np.cos(down) + 0 * around
-    normals = np.reshape(parts, (3, -1))
-    strains = np.zeros((normals.shape[1], 6, 3))  # of each component of the displacement
-    for k, (i, j) in enumerate(PAIRS):
-        strains[:, k, i], strains[:, k, j] = normals[j], normals[i]
-    strains, stress = strains[..., :dimension], stiffness @ misfit
-    forces, acoustic = stress @ strains, strains.swapaxes(1, 2) @ stiffness @ strains
-    relaxed = (forces * np.linalg.solve(acoustic, forces[..., None])[..., 0]).sum(axis=1)
-    return max(float(misfit @ stress - relaxed.max()), 0.0)
