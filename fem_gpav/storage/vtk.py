@@ -102,6 +102,11 @@ class Piece:
         return memoryview(self._content)[self._arrays[name][1]]
 
 
+def shown_names(names: Iterable[str]) -> tuple[str, ...]:
+    """Return the names of some nodal arrays, with each vector's in place of its components."""
+    return tuple(_groups(names))
+
+
 def with_vectors(fields: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return nodal arrays with the components of each vector or tensor as its 3 or 6 columns."""
     shown = {}

@@ -137,7 +137,8 @@ def _stiffness(what: str, given: Any, names: Names) -> Any:
             f"{what} must be a table of young and poisson, a table of c11, c12 and c44, or a "
             f"6 × 6 matrix, not {given!r}."
         )
-    if not any(entry.variables for entry in (matrix := voigt_matrix(found)).flat):
+    matrix = voigt_matrix(found)
+    if not any(entry.variables for entry in matrix.flat):
         check_definite(what, matrix, {})
     return found
 
