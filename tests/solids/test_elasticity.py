@@ -25,16 +25,16 @@ def test_a_ball_has_eshelbys_stress():
     ball = solid(fg.interval(20, 40), inclusion(3), 4, "spherical", misfit="0.01*phi")
     share = ball.history["mass"][0] / (4 / 3 * np.pi * 20**3)
     pressure = 2 * E * 0.01 / (3 * (1 - NU)) * (1 - share)
-    assert ball.frame().at([0.5], "stress")[:3] == pytest.approx([-pressure] * 3, rel=1e-3)
+    assert ball.frame().at([0.5], "stress")[0, :3] == pytest.approx([-pressure] * 3, rel=1e-3)
 
 
 @pytest.mark.extended
 @pytest.mark.parametrize(("plane", "modulus"), [("strain", E / (1 - NU)), ("stress", E)])
 def test_an_ellipse_has_eshelbys_stress(plane, modulus):
     mirrors = {"left": [0, "free"], "bottom": ["free", 0]}
-    shape = "(1 + tanh((1 - hypot(x/4.5, y/3))/0.25))/2"
+    shape = "exp(-((x/4.5)^2 + (y/3)^2)^2)"  # a sum of ellipses of one shape
     given = {"misfit": "0.01*phi", "plane": plane, "displacement": mirrors}
-    stress = solid(fg.rectangle(75, 36), shape, 4, **given).frame().at([0, 0], "stress")
+    stress = solid(fg.rectangle(70, 35), shape, 4, **given).frame().at([0, 0], "stress")
     assert stress[:2] == pytest.approx(-0.01 * modulus * np.array([0.6, 0.4]), rel=0.01)
     assert (stress[2] == 0) == (plane == "stress")
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fem_gpav.expression import Expression, apply, number
+from fem_gpav.expression import Expression, apply
 from fem_gpav.model.regions import inside
-from fem_gpav.model.solids.moduli import PAIRS, check_definite, turned, voigt_matrix, voigt_strain
+from fem_gpav.model.solids.moduli import PAIRS, check_definite, turned, voigt_matrix, voigt_strain, zeros
 from fem_gpav.model.solids.recipe import Names, Recipe, by_name, own_keys
 from fem_gpav.runtime.errors import InputError, choice, finite
 from fem_gpav.runtime.values import Table, unchanging
@@ -108,7 +108,7 @@ class Elasticity(Recipe):
 
 def full_tensor(given: Any) -> np.ndarray:
     """Return a checked strain or stress as a 3 × 3 array of formulas."""
-    tensor = np.full((3, 3), number(0), object)
+    tensor = zeros(3, 3)
     for i, row in enumerate(given if isinstance(given, tuple) else [given] * 3):
         for j, entry in enumerate(row) if isinstance(row, tuple) else [(i, row)]:
             tensor[i, j] = entry

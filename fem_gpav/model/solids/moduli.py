@@ -16,9 +16,14 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 SUFFIXES = tuple("xyz"[i] + "xyz"[j] for i, j in PAIRS)
 
 
+def zeros(*shape: int) -> np.ndarray:
+    """Return an array of formulas that are 0."""
+    return np.array([number(0)] * math.prod(shape), object).reshape(shape)
+
+
 def voigt_matrix(stiffness: Any) -> np.ndarray:
     """Return a checked stiffness as a 6 × 6 matrix."""
-    matrix = np.full((6, 6), number(0), object)
+    matrix = zeros(6, 6)
     if not isinstance(stiffness, Mapping):
         for i, j in np.ndindex(6, 6):
             matrix[i, j] = stiffness[i][j]
@@ -64,7 +69,7 @@ def condensed(stiffness: np.ndarray, relaxed: Iterable[int]) -> np.ndarray:
     """Return the stiffness that is left when some entries of the stress are 0."""
     for k in relaxed:
         stiffness = stiffness - np.outer(stiffness[k], stiffness[k] / stiffness[k, [k]])
-        stiffness[k] = stiffness[:, k] = np.full(6, number(0), object)
+        stiffness[k] = stiffness[:, k] = zeros(6)
     return stiffness
 
 
