@@ -22,10 +22,15 @@ from fem_gpav.runtime.parallel import on_root, together
 from fem_gpav.storage import folder as layout
 from fem_gpav.storage.files import write_atomically
 from fem_gpav.storage.history import History, read_history
-from fem_gpav.storage.vtk import read_collection
+from fem_gpav.storage.vtk import VON_MISES, Piece, pieces_of, read_collection
 
 _SNAPSHOTS, _ANIMATED = 12, 150  # frames at most
 _PIXELS = 480
+# The further sheets of a run whose history has some column, each with what it shows.
+_FURTHER = {
+    "elastic_energy": (layout.STRESS, VON_MISES),
+    "electric_energy": (layout.VOLTAGE, "voltage"),
+}
 
 Frames = Sequence[tuple[float, Path]]
 
@@ -61,6 +66,7 @@ def plot_run(
             f"({type(error).__name__}: {error})."
         ) from error
     names = [layout.HISTORY_PICTURE, layout.SNAPSHOTS] + [layout.ANIMATION] * animation
+    names += [name for column, (name, _) in _FURTHER.items() if column in history]
     return [folder / name for name in names]
 
 
@@ -87,10 +93,26 @@ def _draw(
         pictures = [painter.paint(path) for path in paths]
     with together(comm):
         if comm.rank == comm.size - 1:
-            _save(folder / layout.HISTORY_PICTURE, history_picture(history))
+            _save(folder / layout.HISTORY_PICTURE, history_picture(history, summary.get("controls", ())))
         if comm.rank == 0:
             _save(folder / layout.SNAPSHOTS, sheets.sheet(painter, times, pictures))
+    for name, field in (_FURTHER[column] for column in _FURTHER if column in history):
+        further = Painter(paths[0], comm, _range(paths, field, comm), _PIXELS, outlined)
+        pictures = [further.paint(path) for path in paths]
+        with together(comm):
+            if comm.rank == 0:
+                _save(folder / name, sheets.sheet(further, times, pictures))
     return painter
+
+
+def _range(paths: Sequence[Path], field: str, comm: MPI.Comm) -> Scale:
+    """Return a scale that holds a field in some frames. Collective."""
+    with together(comm):
+        pieces = [piece for path in paths for piece in pieces_of(path)][comm.rank :: comm.size]
+        ends = [np.quantile(Piece(piece)[field], [0, 1]) for piece in pieces]
+    every = np.concatenate([one for some in comm.allgather(ends) for one in some])
+    low, high = every.min(), every.max()
+    return Scale(low, max(high, low + 1e-6 * abs(low)) if low or high else 1.0, 1, field=field)
 
 
 def _frames(folder: Path) -> Frames:

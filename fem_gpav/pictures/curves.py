@@ -1,7 +1,7 @@
 """The picture of a run's history."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -15,6 +15,9 @@ _RED: Colour = (178, 24, 43)
 _BLUE: Colour = (33, 102, 172)
 _WIDTH, _HEIGHT = 460, 310  # of a panel with its margins, in pixels
 _OPTIONAL = {
+    "elastic energy": ("elastic_energy",),
+    "electric energy": ("electric_energy",),
+    "mean strain": ("mean_strain_xx", "mean_strain_yy", "mean_strain_zz"),
     "kinetic energy": ("kinetic_energy",),
     "top speed": ("max_speed",),
     "velocity of the drop": ("drop_u", "drop_v", "drop_w"),
@@ -27,7 +30,7 @@ _OPTIONAL = {
 }
 
 
-def history_picture(history: Mapping[str, np.ndarray]) -> Image.Image:
+def history_picture(history: Mapping[str, np.ndarray], controls: Sequence[str] = ()) -> Image.Image:
     """Return the energy, the step, ξ, the range of φ, the mass and any diagnostics over time."""
     time = history["time"]
     panels = {
@@ -47,10 +50,11 @@ def history_picture(history: Mapping[str, np.ndarray]) -> Image.Image:
         masses = {n: history[f"mass_{n}"] - history[f"mass_{n}"][0] for n in fields}
         panels |= {"range of each field": ends, "change of mass": masses}
         endings, probed = [f"_{name}" for name in fields], "fields at the probes"
+    panels |= {name: {name: history[name]} for name in controls}
     for title, names in _OPTIONAL.items():
         found = {
             f"{_legend(n) * (len(names) > 1)} {end[1:]}".strip(): n + end
-            for end in endings
+            for end in dict.fromkeys([*endings, ""])
             for n in names
         }
         if curves := {label: history[name] for label, name in found.items() if name in history}:

@@ -28,6 +28,7 @@ _OPENING = (
 )
 _ARRAY = re.compile(rb'<DataArray type="(\w+)" Name="([^"]*)"[^>]*>')
 COMPONENTS = {3: ("x", "y", "z"), 6: ("xx", "yy", "zz", "xy", "yz", "xz")}  # in ParaView's order
+VON_MISES = "von Mises stress"  # which a piece that has the stress computes
 _POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
 
 
@@ -81,6 +82,8 @@ class Piece:
             self._arrays[tag[2].decode()] = _TYPES[tag[1].decode()], slice(tag.end(), end)
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name == VON_MISES:
+            return magnitude(self["stress"].reshape(-1, 6))
         return np.frombuffer(_decode(self._text(name)), self._arrays[name][0])
 
     @property
