@@ -27,14 +27,14 @@ def others_of(wall: SolidWall) -> dict[str, Any]:
 
 def terms(case: Case, blaming: Callable[[str], AbstractContextManager]) -> list[Any]:
     """Return a case's terms. Each is checked here too, so that a message names its table."""
-    shown, made = list(getattr(case, "fields", ["phi"])), {}
+    shown, made = list(getattr(case, "fields", ["phi"])), dict[str, Any]()
     for key, kind in (("elasticity", fg.Elasticity), ("electric", fg.Electric)):
         walls = {
             name: {s: v for s, w in case.boundary.items() if (v := getattr(w, name)) is not None}
             for name in _WALL_KEYS[key]
         }
         if table := getattr(case, key):
-            made[key] = kind(**table.model_dump(exclude_none=True), **walls)
+            made[key] = kind(**table.model_dump(exclude_none=True) | walls)
         for name, sides in walls.items():
             for side in () if table else sides:
                 with blaming(f"boundary.{side}.{name}"):

@@ -122,9 +122,11 @@ class Stationary:
         return left / (whole or 1.0)
 
     def _preconditioned(self, lacking: np.ndarray) -> np.ndarray:
-        """Return the inverse times a residual, from which this first takes what nothing can meet."""
+        """Return the inverse times a residual, which this first rids of its null part."""
         count, (load, found) = self._blocked.count, self._vectors
-        lacking[:count] = self._without_null(lacking[:count] * self._free, self._weighed, self._null)
+        lacking[:count] = self._without_null(
+            lacking[:count] * self._free, self._weighed, self._null
+        )
         load.array[:] = self._blocked.packed(lacking[:count])
         self._inverse.apply(load, found)
         change = np.empty_like(lacking)

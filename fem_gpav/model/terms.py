@@ -113,7 +113,7 @@ def components(auxiliary: Auxiliary) -> list[str]:
 def checked_terms(
     terms: object, unknowns: Sequence[str], shown: Sequence[str], constants: Constants
 ) -> tuple[UserTerm, ...]:
-    """Return one term or several as a tuple, with formulas in the fields `shown` for their texts."""
+    """Return one term or several as a tuple, with formulas for any texts in them."""
     listed = checked_recipes(terms, unknowns, shown, constants)
     for term in listed:
         if not isinstance(term, UserTerm):

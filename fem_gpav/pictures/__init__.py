@@ -93,7 +93,10 @@ def _draw(
         pictures = [painter.paint(path) for path in paths]
     with together(comm):
         if comm.rank == comm.size - 1:
-            _save(folder / layout.HISTORY_PICTURE, history_picture(history, summary.get("controls", ())))
+            _save(
+                folder / layout.HISTORY_PICTURE,
+                history_picture(history, summary.get("controls", ())),
+            )
         if comm.rank == 0:
             _save(folder / layout.SNAPSHOTS, sheets.sheet(painter, times, pictures))
     for name, field in (_FURTHER[column] for column in _FURTHER if column in history):

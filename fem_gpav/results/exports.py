@@ -57,7 +57,9 @@ class Series:
                 values = grids.sample(snapshot, name, self._along)
                 count = values.shape[-1] if values.ndim > len(self._along) else 1
                 if count > 3 or (self._cf and count > 1):  # a tensor has no axis "component"
-                    for end, part in zip(COMPONENTS[count], np.moveaxis(values, -1, 0), strict=True):
+                    for end, part in zip(
+                        COMPONENTS[count], np.moveaxis(values, -1, 0), strict=True
+                    ):
                         yield index, f"{name}_{end}", part.T if self._cf else part
                 else:
                     yield index, name, values.T if self._cf else values

@@ -60,7 +60,9 @@ class PieceEncoder:
         arrays = [  # level 0: the digits of a field hardly compress
             chunk
             for name, values in with_vectors(fields).items()
-            for chunk in _encode(_attributes(name, values.shape[1:]), values.astype("<f8", copy=False), 0)
+            for chunk in _encode(
+                _attributes(name, values.shape[1:]), values.astype("<f8", copy=False), 0
+            )
         ]
         tail = b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n"
         first = f'<PointData Scalars="{next(iter(fields))}">\n'.encode()

@@ -42,7 +42,9 @@ def test_a_charge_between_two_plates_has_a_parabola_for_its_voltage():
     term = fg.Electric(permittivity=2, charge="3*phi", voltage={"left": 0, "right": 5})
     simulation = fg.Simulation(fg.interval(4, 8), fg.Model(**QUARTIC, terms=term), 1.0, degree=2)
     x = np.linspace(0, 4, 7)
-    assert simulation.frame().at(x[:, None], "voltage") == pytest.approx(0.75 * x * (4 - x) + 1.25 * x)
+    assert simulation.frame().at(x[:, None], "voltage") == pytest.approx(
+        0.75 * x * (4 - x) + 1.25 * x
+    )
     own, applied = 3 * 0.75 * 4**3 / 6, 3 * 5 * 4 / 2  # ∫ ρV of the two parts of V
     assert simulation.history["electric_energy"][0] == pytest.approx(own / 2 + applied)
     assert simulation.history["charge_energy"][0] == pytest.approx((own + applied) / 2)

@@ -85,7 +85,8 @@ def test_a_rate_out_of_reach_is_named():
 
 
 @pytest.mark.parametrize(
-    ("given", "message"), [({"flux": "mu"}, "must appear in a flux"), ({"cutoff": [1]}, "a low and")]
+    ("given", "message"),
+    [({"flux": "mu"}, "must appear in a flux"), ({"cutoff": [1]}, "a low and")],
 )
 def test_a_control_that_cannot_work_is_refused(given, message):
     with pytest.raises(fg.InputError, match=message):

@@ -58,7 +58,8 @@ def test_a_sphere_between_sliding_walls_has_eshelbys_stress(symmetry):
 
 @pytest.mark.extended
 @pytest.mark.parametrize(
-    ("wave", "turn", "rate"), [("x", 0, 0.1235), ("(x + y)/sqrt(2)", 0, 0.0808333), ("x", 45, 0.0808333)]
+    ("wave", "turn", "rate"),
+    [("x", 0, 0.1235), ("(x + y)/sqrt(2)", 0, 0.0808333), ("x", 45, 0.0808333)],
 )
 def test_a_ripple_grows_at_cahns_rate(wave, turn, rate):
     size = 4 * np.pi * (2**0.5 if "y" in wave else 1)
@@ -71,7 +72,9 @@ def test_a_ripple_grows_at_cahns_rate(wave, turn, rate):
 def test_the_coherent_spinodal_is_cahns():
     model = fg.Model(**QUARTIC, terms=fg.Elasticity(stiffness=PLAIN, misfit="0.02*phi"))
     bend = 1 - 2 * E * 0.02**2 / (1 - NU)
-    assert model.scales().coherent_spinodal == pytest.approx(np.sqrt(bend / 3) * np.array([-1, 1]), 1e-4)
+    assert model.scales().coherent_spinodal == pytest.approx(
+        np.sqrt(bend / 3) * np.array([-1, 1]), 1e-4
+    )
     assert model.scales().growth_rate == pytest.approx(bend**2 / 4)
     assert "coherent spinodal   -0.507" in fg.Simulation(fg.interval(9, 9), model, 0.0).check()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -79,6 +80,7 @@ class MassControl(Instant):
         def uniform(value: float) -> dict[str, np.ndarray]:
             return {name: np.full(space.nodes.size, value)}
 
+        @cache
         def excess(value: float) -> float:
             trial = Fields(state.rows, state.time, state.layout, state.others | uniform(value))
             with np.errstate(all="ignore"):
@@ -106,7 +108,7 @@ class MassControl(Instant):
         )
 
     def make_exact(self, lacking: np.ndarray, load: np.ndarray, tau: float, time: float) -> None:
-        """Change the mass that a solve has left each piece `lacking` under a load, to meet the rate."""
+        """Change the mass that each piece is `lacking` under a load, so as to meet the rate."""
         share = -tau * load.sum()
         if not self.spec.conserved[self.field]:  # only the whole has a known mass
             share += lacking.sum()

@@ -42,8 +42,10 @@ class Displacement(AuxiliaryField):
                 "elasticity needs a solid or a flat mesh, and this is a curved surface or a line "
                 "in space. Remove [elasticity], or mesh the body itself."
             )
-        held = {k: _vector("displacement", k, v, count) for k, v in _items(stated.displacement)}
-        loads = {k: _vector("traction", k, v, count) for k, v in _items(stated.traction)}
+        held = {
+            k: _vector("displacement", k, v, count) for k, v in (stated.displacement or {}).items()
+        }
+        loads = {k: _vector("traction", k, v, count) for k, v in (stated.traction or {}).items()}
         _check_walls(held, loads)
         whole, misfit = stated.material()
         stiffness = condensed(whole, stated.relaxed(count, space.symmetry))
@@ -58,8 +60,7 @@ class Displacement(AuxiliaryField):
         field = Auxiliary("displacement", lambda f: f[density], shape=(count,), held=held)
         super().__init__(problem, field, [*tractions, *means, *stresses.flat])
         self.label = "the displacement"
-        for entry in np.ndindex(6, 6):
-            whole[entry] = spec.reduced(whole[entry])
+        whole = np.array([spec.reduced(entry) for entry in whole.flat]).reshape(6, 6)
         check_definite("the stiffness", whole, self._trials(whole.sum(), {}))
         if space.symmetry:
             radii = space.nodes.coordinates[:, 0]
@@ -75,7 +76,7 @@ class Displacement(AuxiliaryField):
     def wall_load(self, time: float) -> np.ndarray | None:
         if not self._tractions or (self._steady and self._load is not None):
             return self._load
-        self._load = sum(one.loads({}.__getitem__, time) for one in self._tractions)
+        self._load = np.sum([one.loads(self.space.at_nodes, time) for one in self._tractions], 0)
         return self._load
 
     def check_load(self, share: float, time: float) -> None:
@@ -103,10 +104,6 @@ class Displacement(AuxiliaryField):
     @cached_property
     def _stresses(self) -> Formulas:
         return Formulas(self.space, [self.spec.reduced(part) for part in self._stress])
-
-
-def _items(table: object) -> list[tuple[str | int, object]]:
-    return list(table.items()) if hasattr(table, "items") else []
 
 
 def _strain(space: Discretization) -> np.ndarray:

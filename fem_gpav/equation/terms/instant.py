@@ -39,7 +39,7 @@ class Instant(Term, ABC):
 
 
 class Shown(Mapping[str, np.ndarray]):
-    """The arrays that users see. Those that are derived are computed, by all ranks, on first use."""
+    """The arrays that users see. The derived ones are computed, by all ranks, on first use."""
 
     def __init__(
         self, arrays: Mapping[str, np.ndarray], terms: Sequence[Instant], state: State

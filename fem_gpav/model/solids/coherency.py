@@ -1,4 +1,4 @@
-"""The coherent spinodal: where a mixture is unstable although its ripples strain it (Cahn, 1962)."""
+"""The coherent spinodal: where a mixture is unstable although its ripples strain it."""
 
 from collections.abc import Callable, Iterable
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from fem_gpav.expression import Expression, apply
 from fem_gpav.model.regions import inside
-from fem_gpav.model.solids.moduli import PAIRS, check_definite, turned, voigt_matrix, voigt_strain, zeros
+from fem_gpav.model.solids.moduli import (
+    PAIRS,
+    check_definite,
+    turned,
+    voigt_matrix,
+    voigt_strain,
+    zeros,
+)
 from fem_gpav.model.solids.recipe import Names, Recipe, by_name, own_keys
 from fem_gpav.runtime.errors import InputError, choice, finite
 from fem_gpav.runtime.values import Table, unchanging
@@ -52,7 +59,9 @@ class Elasticity(Recipe):
 
     def checked(self, names: Names) -> "Elasticity":
         names.reserve("elasticity", "displacement", "stress", "mean_strain")
-        means = {k: v for k in ("mean_strain", "mean_stress") if (v := getattr(self, k)) is not None}
+        means = {
+            k: v for k in ("mean_strain", "mean_stress") if (v := getattr(self, k)) is not None
+        }
         if len(means) > 1:
             raise InputError("elasticity takes a mean_strain or a mean_stress. Remove one.")
 
@@ -88,9 +97,9 @@ class Elasticity(Recipe):
         found = of({})
         for region, own in reversed(list((self.regions or {}).items())):
             for whole, part in zip(found, of(own), strict=True):
-                for at in np.ndindex(whole.shape):
-                    if str(whole[at]) != str(part[at]):
-                        whole[at] = apply("where", inside(region), part[at], whole[at])
+                for k, (default, entry) in enumerate(zip(whole.flat, part.flat, strict=True)):
+                    if str(default) != str(entry):
+                        whole.flat[k] = apply("where", inside(region), entry, default)
         return found
 
     def relaxed(self, dimension: int, symmetry: str | None) -> list[int]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from fem_gpav.expression import Expression
 from fem_gpav.model.formulas import SPACE_TIME, Constants, formula, unshadowed
@@ -41,7 +41,7 @@ class Names(NamedTuple):
 class Recipe(ABC):
     """A term that is stated by numbers and texts, so that a checkpoint can hold it."""
 
-    __dataclass_fields__: Any
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @abstractmethod
     def checked(self, names: Names) -> Self:
