@@ -55,6 +55,7 @@ def test_a_particle_is_charged_rested_and_discharged():
     assert run.history["mass_through_right"] == pytest.approx(charge, abs=1e-8)
 
 
+@pytest.mark.extended
 def test_fixed_steps_hold_the_current_too():
     run = particle(0.4, dt=0.01)
     run.run(4)
@@ -62,6 +63,7 @@ def test_fixed_steps_hold_the_current_too():
     assert run.history["V"][-1] == pytest.approx(finite_volumes()[0], abs=2e-4)
 
 
+@pytest.mark.extended
 def test_a_run_stops_at_the_cutoff():
     run = particle(0.4, cutoff=[3.33, 3.6])
     assert run.run(9) == "cutoff"
@@ -79,6 +81,7 @@ def test_an_allen_cahn_drop_keeps_its_volume():
     assert run.history["p"][-1] == pytest.approx(8**0.5 / 3 / (2 * 20), rel=0.03)  # Laplace's
 
 
+@pytest.mark.extended
 def test_a_rate_out_of_reach_is_named():
     with pytest.raises(fg.SimulationError, match="no value of the control V"):
         particle("t", "0.1*tanh(V - mu)").run(3)

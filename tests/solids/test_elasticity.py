@@ -21,6 +21,7 @@ def inclusion(radius):
     return f"(1 + tanh(({radius} - hypot(x, hypot(y, z)))/0.5))/2"
 
 
+@pytest.mark.extended
 def test_a_ball_has_eshelbys_stress():
     ball = solid(fg.interval(20, 40), inclusion(3), 4, "spherical", misfit="0.01*phi")
     share = ball.history["mass"][0] / (4 / 3 * np.pi * 20**3)
@@ -69,6 +70,7 @@ def test_a_ripple_grows_at_cahns_rate(wave, turn, rate):
     assert np.log(run.history["phi_max"][-1] / 1e-4) / 10 == pytest.approx(rate, rel=0.01)
 
 
+@pytest.mark.extended
 def test_the_coherent_spinodal_is_cahns():
     model = fg.Model(**QUARTIC, terms=fg.Elasticity(stiffness=PLAIN, misfit="0.02*phi"))
     bend = 1 - 2 * E * 0.02**2 / (1 - NU)

@@ -75,9 +75,11 @@ def test_a_run_has_its_frames_pictures_and_exports(whole):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_a_run_on_several_ranks_can_be_loaded_and_goes_on_alike(whole, ranks):
     out = whole / str(ranks)
-    command = ["run", whole / "case.toml", "--out", out, "--set=time.end=0.5"]
+    command = ["run", whole / "case.toml", "--out", out, "--set=time.end=1e-4"]
     done = launch.python("-m", "fem_gpav", *command, ranks=ranks, timeout=120)
     assert done.returncode == 0, done.stderr
+    first, serial = (fg.Results(one).history for one in (out, whole / "whole"))
+    assert [first[n][0] for n in COLUMNS] == pytest.approx([serial[n][0] for n in COLUMNS], 1e-7)
     fg.Simulation.load(out).run(1, fg.Output(out, resume=True, pictures=False))
     assert last(out) == pytest.approx(last(whole / "whole"), rel=2e-3)
 
