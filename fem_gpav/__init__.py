@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from fem_gpav.mesh.shapes.scans import read_scan
     from fem_gpav.model import (
         Auxiliary,
+        Control,
         Drops,
+        Elasticity,
+        Electric,
         Energy,
         Field,
         FloryHuggins,
@@ -40,8 +43,11 @@ __all__ = [
     "Adaptive",
     "AdaptiveMesh",
     "Auxiliary",
+    "Control",
     "Domain",
     "Drops",
+    "Elasticity",
+    "Electric",
     "Energy",
     "Field",
     "FloryHuggins",

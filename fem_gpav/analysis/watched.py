@@ -51,6 +51,7 @@ def grouped(
     for name, values in arrays.items():
         stem, _, tail = name.partition("_")
         derived = name in ("mu", "load", "pressure") or (stem in ("mu", "load") and tail in fields)
+        derived |= stem == "stress" and "displacement_x" in arrays
         if name in fields or (stem and not derived):
             vector = name not in fields and name[-2:] in ("_x", "_y", "_z")
             groups.setdefault(name[:-2] if vector else name, []).append(values)

@@ -32,7 +32,7 @@ def advice(unknown: Key) -> str:
     """Return a sentence that names the right key for an unknown one."""
     *table, word = unknown
     word = _SYMBOLS.get(word, word)
-    if table[:1] in (["boundary"], ["fields"]):
+    if table[:1] in (["boundary"], ["fields"], ["control"]):
         table[1] = ANY_NAME
     keys = all_keys()
     beside = [key[-1] for key in keys if list(key[:-1]) == table]

@@ -12,7 +12,7 @@ from typing import Any
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.case import schema, several
+from fem_gpav.case import schema, several, solids
 from fem_gpav.expression import parse
 from fem_gpav.mesh.adaptation.settings import as_adaptive
 from fem_gpav.model.several.field import check_name, known
@@ -144,12 +144,13 @@ class _Builder:
         walls = {}
         for name, wall in self._case.boundary.items():
             with self.blaming(f"boundary.{name}"):
-                walls[name] = fg.Wall(**wall.model_dump(exclude_none=True))
+                walls[name] = fg.Wall(**solids.others_of(wall))
         flow = self._case.flow and self.call("flow", fg.Flow)
         others = {
             "walls": walls,
             "regions": regions,
             "flow": flow,
+            "terms": solids.terms(self._case, self.blaming),
             "constants": self._case.constants,
         }
         return self.call("model", fg.Model, potential=potential, **others)
@@ -234,7 +235,7 @@ class _JointBuilder(_Builder):
         case, fields = self._case, {}
         walls: dict[str, dict] = {name: {} for name in case.fields}
         for side, wall in case.boundary.items():
-            for key, values in wall.model_dump(exclude_none=True).items():
+            for key, values in solids.others_of(wall).items():
                 values = values if isinstance(values, dict) else dict.fromkeys(case.fields, values)
                 with self.blaming(f"boundary.{side}"):
                     known(key, values, list(case.fields))
@@ -244,9 +245,10 @@ class _JointBuilder(_Builder):
             with self.blaming("fields"):
                 check_name(name, case.constants)
             fields[name] = self.call(f"fields.{name}", fg.Field, walls=walls[name])
+        terms = solids.terms(case, self.blaming)
         with self.blaming(""):
             return fg.Mixture(
-                fields, constants=case.constants, **self.arguments("model", fg.Mixture)
+                fields, constants=case.constants, terms=terms, **self.arguments("model", fg.Mixture)
             )
 
     def initial(self) -> Any:

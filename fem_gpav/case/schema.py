@@ -235,7 +235,44 @@ class Flow(Table):
     initial: Several[OfSpaceAndTime] | None = None
 
 
-class Boundary(Table):
+class Elasticity(Table):
+    """[elasticity]. The model checks the values, since the fields' names are their variables."""
+
+    stiffness: Any
+    misfit: Any = None
+    rotation: Any = None
+    plane: Text | None = None
+    mean_strain: Any = None
+    mean_stress: Any = None
+    regions: Any = None
+
+
+class Electric(Table):
+    """[electric], likewise."""
+
+    permittivity: Any
+    charge: Any = None
+    regions: Any = None
+
+
+class Control(Table):
+    """[control.NAME]: a number that keeps a mass changing at a given rate."""
+
+    mass_rate: Any
+    field: Text | None = None
+    guess: Number | None = None
+    cutoff: list[Number] | None = None
+
+
+class SolidWall(Table):
+    """The keys of [boundary.NAME] that belong to [elasticity] and [electric]."""
+
+    displacement: Any = None
+    traction: Any = None
+    voltage: Any = None
+
+
+class Boundary(SolidWall):
     """[boundary.NAME]: one wall."""
 
     contact_angle: OfSpaceAndTime | None = None
@@ -344,6 +381,9 @@ class Case(Table):
     mesh: Mesh
     model: Model
     flow: Flow | None = None
+    elasticity: Elasticity | None = None
+    electric: Electric | None = None
+    control: dict[str, Control] = {}
     boundary: dict[str, Boundary] = {}
     region: dict[str, Region] = {}
     initial: Initial

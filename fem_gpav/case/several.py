@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fem_gpav.case.schema import Case, Drops, Imaged, Initial, Table
+from fem_gpav.case.schema import Case, Drops, Imaged, Initial, SolidWall, Table
 from fem_gpav.case.values import (
     NonNegative,
     Number,
@@ -95,7 +95,7 @@ class JointModel(Table):
         return value
 
 
-class JointBoundary(Table):
+class JointBoundary(SolidWall):
     """[boundary.NAME]: one wall's conditions, each by the name of the field that it is for."""
 
     contact_angle: Numbers | None = None

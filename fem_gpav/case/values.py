@@ -28,7 +28,9 @@ def expected(what: str, value: object) -> ValueError:
 def to_number(value: object, constants: dict[str, float] | None) -> float:
     """Return a finite number from a number, or from an expression in the constants."""
     if isinstance(value, str) and value.strip():
-        return float(parse(value, (), constants)())
+        if (formula := parse(value, (), constants)).variables:  # those of a control
+            raise expected("a number", value)
+        return float(formula())
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise expected("a number", value)
     if not abs(value) < math.inf or abs(value) > 1e308:

@@ -13,7 +13,8 @@ from fem_gpav.equation.overlap import check_overlaps
 from fem_gpav.equation.scales import EquationScales
 from fem_gpav.equation.seeds import Seeds
 from fem_gpav.equation.state import Fields, Layout, State
-from fem_gpav.equation.terms import TERMS, AuxiliaryField, Bulk, Dirichlet, Mobility, Noise
+from fem_gpav.equation.terms import TERMS, Bulk, Dirichlet, MassControl, Mobility, Noise
+from fem_gpav.equation.terms.instant import Instant
 from fem_gpav.equation.terms.term import EnergyTerm, Integral, LoadTerm, Problem, Term
 from fem_gpav.runtime.errors import InputError
 
@@ -71,7 +72,8 @@ class Equation(EquationScales):
             term.functional.plain = method == "lu"
             term.coupled |= term.functional.live
         self.energies, self.loads = self._of(EnergyTerm), self._of(LoadTerm)
-        self.dirichlet, self.auxiliaries = self._of(Dirichlet), self._of(AuxiliaryField)
+        self.dirichlet, self.auxiliaries = self._of(Dirichlet), self._of(Instant)
+        self.controls = self._of(MassControl)
         (self.bulk,), (self.mobility,) = self._of(Bulk), self._of(Mobility)
         self.noise = next(iter(self._of(Noise)), None)
         for auxiliary in self.auxiliaries:
@@ -90,7 +92,8 @@ class Equation(EquationScales):
         self.columns = {n: (spec.named("mass", n), f"{n}_min", f"{n}_max") for n in spec.shown}
         phases = spec.completed(self.phases.phases).T.round(14).tolist()
         listed = [dict(zip(spec.shown, phase, strict=True)) for phase in phases]
-        self.legend = {"phases": listed} if spec.suffixed else {}
+        self.legend: dict[str, list] = {"phases": listed} if spec.suffixed else {}
+        self.legend |= {"controls": [c.stated.name for c in self.controls]} if self.controls else {}
         self.beta, self._gradients = _factored(self.phases.gradient)
         self.rate, self._mobilities = _factored(self.mobility.carried)
         self.find_scales()
@@ -144,7 +147,8 @@ class Equation(EquationScales):
         state = self.balanced(self.fields(phi, 0 * phi, time))
         loads = self.rows(self.beta * state.rows[2] + self.force(state))
         mu = np.concatenate([*map(self.discretization.solve_mass, loads)])
-        return self.fields(phi, mu + self.spec.lambda_ * phi, time, **state.others)
+        state = self.fields(phi, mu + self.spec.lambda_ * phi, time, **state.others)
+        return self.balanced(state) if self.controls else state
 
     def energy(self, state: State) -> float:
         """E = ∫ ½ Σ Kᵢⱼ ∇uᵢ·∇uⱼ + λ/2 |u|², and the terms' energies."""

@@ -6,13 +6,17 @@ from fem_gpav.model.model import Model
 from fem_gpav.model.potentials import FloryHuggins
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.several.mixture import Mixture
+from fem_gpav.model.solids import Control, Elasticity, Electric
 from fem_gpav.model.tabulated import Tabulated
 from fem_gpav.model.terms import Auxiliary, Energy, Load
 from fem_gpav.model.walls import Wall
 
 __all__ = [
     "Auxiliary",
+    "Control",
     "Drops",
+    "Elasticity",
+    "Electric",
     "Energy",
     "Field",
     "FloryHuggins",

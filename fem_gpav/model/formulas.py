@@ -89,6 +89,8 @@ def as_json(value: Any) -> Any:
     """Return a coefficient as a checkpoint holds it. Python code appears as a label."""
     if isinstance(value, Expression):
         return value.value if value.kind == "number" else PYTHON if value.live else str(value)
+    if hasattr(value, "written"):
+        return as_json(value.written())
     if isinstance(value, tuple):
         return [as_json(part) for part in value]
     if isinstance(value, Mapping):

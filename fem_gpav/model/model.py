@@ -13,6 +13,7 @@ from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, sou
 from fem_gpav.model.potentials import double_well
 from fem_gpav.model.regions import checked_region, piecewise
 from fem_gpav.model.several.field import check_auxiliary_names
+from fem_gpav.model.solids import with_controls
 from fem_gpav.model.spec import Spec, clipped
 from fem_gpav.model.tensors import is_tensor, normalised
 from fem_gpav.model.terms import UserTerm, checked_terms
@@ -55,7 +56,8 @@ class Model:
         regions: For each group of cells that has its own, a mobility, potential or source.
         thermal_noise: kT, for a random flux that keeps the mixture at that temperature.
         constants: Names that the expressions may use.
-        terms: Any `Energy`, `Load` and `Auxiliary` of your own.
+        terms: An `Elasticity`, an `Electric`, any `Control`, and any `Energy`, `Load` and
+            `Auxiliary` of your own.
 
     Raises:
         InputError: If a coefficient is missing or impossible.
@@ -87,9 +89,11 @@ class Model:
 
     def __post_init__(self) -> None:
         names = Table(self.constants or {})
+        settle(self, terms=checked_terms(self.terms, ["phi"], ["phi"], names))
+        steered = with_controls(names, self.terms)
         angles = {k: checked_angle(k, v, names) for k, v in (self.contact_angles or {}).items()}
-        walls = {key: checked_wall(key, wall, names) for key, wall in (self.walls or {}).items()}
-        regions = {k: checked_region(k, v, names) for k, v in (self.regions or {}).items()}
+        walls = {key: checked_wall(key, wall, steered) for key, wall in (self.walls or {}).items()}
+        regions = {k: checked_region(k, v, steered) for k, v in (self.regions or {}).items()}
         settle(self, constants=names, contact_angles=Table(angles) or None)
         settle(
             self,
@@ -99,9 +103,8 @@ class Model:
             thermal_noise=non_negative("thermal_noise", self.thermal_noise),
             lambda_=non_negative("lambda", self.lambda_),
             wells=None if self.wells is None else _checked_wells(self.wells),
-            source=source("source", self.source, source_variables(names), names),
+            source=source("source", self.source, source_variables(names), steered),
             velocity=given_velocity(self.velocity, names),
-            terms=checked_terms(self.terms, ["phi"]),
         )
         settle(self, flow=checked_flow(self.flow, self.velocity, self.boundaries, names))
         self._settle_mobility()

@@ -1,6 +1,6 @@
 """The DOLFINx functions that a user's program holds, and its edits to them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from dolfinx.fem import Function
@@ -12,11 +12,11 @@ from fem_gpav.space import Discretization
 class Functions:
     """A function for each of a state's nodal arrays. Its methods are collective."""
 
-    def __init__(self, space: Discretization, arrays: dict[str, np.ndarray]) -> None:
+    def __init__(self, space: Discretization, arrays: Mapping[str, np.ndarray]) -> None:
         self._nodes, self._shown = space.nodes, arrays
         self.functions = {name: space.function(values, name) for name, values in arrays.items()}
 
-    def on(self, space: Discretization, arrays: dict[str, np.ndarray]) -> "Functions":
+    def on(self, space: Discretization, arrays: Mapping[str, np.ndarray]) -> "Functions":
         """Return functions that hold these arrays: these very ones, unless the mesh has changed."""
         if space.nodes is self._nodes:
             self.show(arrays)
@@ -32,7 +32,7 @@ class Functions:
             raise AttributeError(f"this mixture has no {name}. Use fields[{first!r}] and so on.")
         return self.functions[name]
 
-    def show(self, arrays: dict[str, np.ndarray]) -> None:
+    def show(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Make the functions hold these arrays."""
         self._shown = arrays
         for name, function in self.functions.items():

@@ -11,6 +11,7 @@ from fem_gpav.equation.forcing import Window
 from fem_gpav.equation.initial import Nodal, Start, starting
 from fem_gpav.equation.sampled_scales import check_model, landscape_of, span_of
 from fem_gpav.equation.state import is_internal
+from fem_gpav.equation.terms.instant import Shown
 from fem_gpav.model import Mixture, Model
 from fem_gpav.model.model import written
 from fem_gpav.model.scales.landscape import Landscape
@@ -37,7 +38,7 @@ class Report(NamedTuple):
     """The state at one time: a row of the history, and the nodal arrays that users see."""
 
     row: dict[str, float]
-    arrays: dict[str, np.ndarray]
+    arrays: Mapping[str, np.ndarray]
 
 
 class Integrator:
@@ -184,7 +185,15 @@ class Integrator:
         arrays = {name: a for name, a in level.fields.arrays.items() if not is_internal(name)}
         for name, columns in self.numerics.equation.columns.items():
             row |= zip(columns, space.survey(arrays[name]), strict=True)
-        return Report(row | {k: v for k, v in level.books.items() if k[0] != "_"}, arrays)
+        row |= {k: v for k, v in level.books.items() if k[0] != "_"}
+        for term in (terms := self.numerics.equation.auxiliaries):
+            row |= term.columns(level.fields)
+        return Report(row, Shown(arrays, terms, level.fields) if terms else arrays)
+
+    def cut_off(self) -> bool:
+        """Return whether the last step has taken a control past its cutoff."""
+        states = self._before.fields, self._now.fields
+        return any(term.passed(*states) for term in self.numerics.equation.controls)
 
     def at_rest(self, threshold: float, end: float) -> bool:
         """Return whether, at the present rate, running as long again would change next to nothing.

@@ -88,6 +88,8 @@ class Loop:
         after_a_step = integrator.steps > 0 and not self.log.ahead
         if self.steady and after_a_step and integrator.at_rest(self.steady, self.log.end):
             return "steady"
+        if after_a_step and integrator.cut_off():
+            return "cutoff"
         return "interrupted" if signalled else None
 
     def _finish(self, report: Report, status: str) -> None:

@@ -286,7 +286,7 @@ class Simulation(Queries):
             progress: Whether to show progress; by default, if there is an output.
 
         Returns:
-            Why it stopped: "finished", "steady" or "interrupted".
+            Why it stopped: "finished", "steady", "cutoff" or "interrupted".
 
         Raises:
             InputError: If an argument is wrong, or the folder holds a run that must be kept.

@@ -41,6 +41,7 @@ class Conservation:
         self._equation, self._space = equation, equation.discretization
         self.pieces, self._rows = Pieces(self._space), Recycler(4, math.prod(equation.layout.shape))
         self._conserved: list[int] = np.flatnonzero(equation.spec.conserved).tolist()
+        self._controlled = [control.field for control in equation.controls]
         # Whether each account is of a held μ, or of an implicit load, on each field.
         self._held, self._implicit = np.zeros((2, len(equation.gaps), len(equation.accounts)), bool)
         for held in (term for term in equation.dirichlet if term.account):
@@ -68,7 +69,7 @@ class Conservation:
         equation, pieces, tau = self._equation, self.pieces, matrix.tau
         numbers, rates = np.array([line.fraction, lack]), loads.rates.copy()
         amounts = np.zeros((len(change), pieces.count))
-        for i in self._conserved:
+        for i in {*self._conserved, *self._controlled}:
             if loads.total is not None:
                 amounts[i] = tau * pieces.shares(equation.rows(loads.total)[i])
             own = self._space.weights, change[i], pieces.labels, amounts[i]
@@ -82,10 +83,16 @@ class Conservation:
             rates, changes = self._space.nodes.reduce(sums)
             shares = self._held * (np.abs(rates) + 1e-300)
             shares += self._implicit * (np.abs(changes) + 1e-300) * (answers is not None)
+            shares[self._controlled] = 0
             if (booked := shares.any(axis=1)).any():
                 lacking = self._space.nodes.reduce(amounts.sum(axis=1))[booked]
                 rates -= lacking / tau @ (shares[booked] / shares[booked].sum(axis=1)[:, None])
                 amounts[booked] = 0
+        for control in equation.controls:
+            assert loads.total is not None
+            own_load = equation.rows(loads.total)[control.field]
+            control.make_exact(amounts[control.field], own_load, tau, line.time)
+            control.book(dict(enumerate(equation.accounts)), rates, line.time)
         shifts, rows = pieces.densities(amounts), self._rows.empty()
         for i, of_mu in enumerate(matrix.bulk @ shifts):
             out = rows.ravel()[i * change.shape[2] :]

@@ -21,11 +21,14 @@ FRAMES = "frames"
 CHECKPOINTS = "checkpoints"
 HISTORY_PICTURE = "history.png"
 SNAPSHOTS = "snapshots.png"
+STRESS = "stress.png"
+VOLTAGE = "voltage.png"
 ANIMATION = "animation.gif"
 MOVIE = "animation.mp4"
 MAX_FRAMES = 1_000_000
 
-_TOP_LEVEL = (HISTORY, COLLECTION, HISTORY_PICTURE, SNAPSHOTS, ANIMATION, MOVIE, SUMMARY)
+_PICTURES = (HISTORY_PICTURE, SNAPSHOTS, STRESS, VOLTAGE, ANIMATION, MOVIE)
+_TOP_LEVEL = (HISTORY, COLLECTION, *_PICTURES, SUMMARY)
 _FRAME = re.compile(r"(frame-\d{6,})(-\d+\.vtu|\.p?vtu|-regions\.csv)(\.partial)?")
 _CHECKPOINT = re.compile(r"checkpoint-(\d{6,})")
 _RESERVE = 1 << 16  # bytes in the lock file, freed to write a last summary on a full disk

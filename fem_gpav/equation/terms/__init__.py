@@ -3,7 +3,10 @@
 from fem_gpav.equation.terms.advection import Advection
 from fem_gpav.equation.terms.auxiliary import AuxiliaryField
 from fem_gpav.equation.terms.bulk import Bulk
+from fem_gpav.equation.terms.control import MassControl
 from fem_gpav.equation.terms.dirichlet import Dirichlet
+from fem_gpav.equation.terms.elasticity import Displacement
+from fem_gpav.equation.terms.electric import Voltage
 from fem_gpav.equation.terms.flux import WallFlux
 from fem_gpav.equation.terms.gradient import VaryingGradient
 from fem_gpav.equation.terms.mobility import Mobility
@@ -22,6 +25,8 @@ TERMS: list[type[Term]] = [
     VaryingGradient,
     UserEnergy,
     AuxiliaryField,
+    Displacement,
+    Voltage,
     Mobility,
     Noise,
     Source,
@@ -32,4 +37,5 @@ TERMS: list[type[Term]] = [
     Outflow,
     UserLoad,
     Dirichlet,
+    MassControl,
 ]

@@ -9,6 +9,7 @@ from fem_gpav.expression import Expression, derivative
 from fem_gpav.model.model import Model
 from fem_gpav.model.scales.phases import bulk_energy, find_phases
 from fem_gpav.model.scales.varying import frozen
+from fem_gpav.model.solids.coherency import Coherency, coherency_of, coherent_spinodal
 from fem_gpav.runtime.errors import finite, positive
 
 
@@ -19,6 +20,8 @@ class Scales:
     Attributes:
         binodal: The two values of φ that coexist.
         spinodal: The outermost values between which F″ < 0, so that a mixture is unstable.
+        coherent_spinodal: With elasticity, those between which F″ + B < 0. B δφ²/2 is the elastic
+            energy of a ripple δφ in its softest direction. The growth below has F″ + B for F″.
         thickness: η of the double well that has the same barrier. Nodes should be closer than it.
         interface_width: The distance between the phases' values, over the steepest slope of φ in a
             flat interface. It is 2√2 η.
@@ -38,11 +41,14 @@ class Scales:
     fastest_wavelength: float | None = None
     growth_rate: float | None = None
     separation_time: float | None = None
+    coherent_spinodal: tuple[float, float] | None = None
 
 
-def scales_of(model: Model, phi: float | None, noise: float | None) -> Scales:
+def scales_of(
+    model: Model, phi: float | None, noise: float | None, coherency: Coherency | None = None
+) -> Scales:
     """Return a model's scales. `Model.scales` describes the arguments."""
-    model = frozen(model, {})
+    coherency, model = coherency or coherency_of(model.terms), frozen(model, {})
     phi = None if phi is None else finite("phi", phi)
     phases = find_phases(model, None if phi is None else (phi, phi), 1.0)
     phi = phases.middle if phi is None else phi
@@ -51,14 +57,17 @@ def scales_of(model: Model, phi: float | None, noise: float | None) -> Scales:
         return Scales(phi)
     curvature = derivative(derivative(bulk_energy(model, model.H), "phi"), "phi")
     bend, mobility = float(curvature(phi=phi)), float(model.m(phi=phi))
-    wavelength = rate = time = None
+    wavelength = rate = time = coherent = None
+    if coherency:
+        bend += coherency(phi)
+        coherent = coherent_spinodal(curvature, coherency, *phases.wells)
     if bend < 0 < mobility:
         wavelength = 2 * math.pi * math.sqrt(-2 * model.beta / bend)
         rate = mobility * bend**2 / (4 * model.beta)
         time = max(math.log(phases.gap / 2 / noise), 0) / rate
     interface = phases.thickness, 2 * math.sqrt(2) * phases.thickness, phases.surface_tension
     spinodal = _spinodal(curvature, *phases.wells)
-    return Scales(phi, phases.wells, spinodal, *interface, wavelength, rate, time)
+    return Scales(phi, phases.wells, spinodal, *interface, wavelength, rate, time, coherent)
 
 
 def facts(scales: Scales) -> dict[str, object]:
@@ -74,6 +83,7 @@ def facts(scales: Scales) -> dict[str, object]:
     return {
         "binodal": scales.binodal,
         "spinodal": scales.spinodal,
+        **({"coherent spinodal": scales.coherent_spinodal} if scales.coherent_spinodal else {}),
         "thickness": scales.thickness,
         "interface width": scales.interface_width,
         "surface tension": scales.surface_tension,

@@ -18,6 +18,7 @@ from fem_gpav.model.several.field import (
 from fem_gpav.model.several.liquids import liquids
 from fem_gpav.model.several.matrices import typed
 from fem_gpav.model.several.polymers import polymers
+from fem_gpav.model.solids import with_controls
 from fem_gpav.model.spec import Spec
 from fem_gpav.model.terms import UserTerm, checked_terms
 from fem_gpav.model.walls import conditions
@@ -51,7 +52,7 @@ class Mixture:
         scale: For a Flory-Huggins mixture, kT over a monomer's volume; by default 1.
         velocity: A flow that carries every field, as in a `Model`.
         constants: Names that the expressions may use.
-        terms: Any `Energy`, `Load` and `Auxiliary` of your own.
+        terms: As in a `Model`.
 
     Raises:
         InputError: If a coefficient is missing or impossible.
@@ -77,7 +78,8 @@ class Mixture:
         names, constants = list(self.fields), Table(self.constants or {})
         for name in names:
             check_name(name, constants)
-        fields = {n: checked_field(n, f, names, constants) for n, f in self.fields.items()}
+        steered = with_controls(constants, self.terms)
+        fields = {n: checked_field(n, f, names, steered) for n, f in self.fields.items()}
         settle(self, fields=Table(fields), constants=constants)
         for key in ("thickness", "mobility", "scale"):
             if getattr(self, key) is not None:
@@ -99,7 +101,7 @@ class Mixture:
             _check_rest(spec.rest, fields[spec.rest])
         _check_walls(fields, self.velocity)
         sources = {name: one.source for name, one in fields.items() if one.source is not None}
-        settle(self, terms=checked_terms(self.terms, spec.names))
+        settle(self, terms=checked_terms(self.terms, spec.names, spec.shown, constants))
         spec = spec._replace(
             sources=Table(sources),
             walls=Table({name: one.walls for name, one in fields.items() if one.walls}),

@@ -11,8 +11,9 @@ from fem_gpav.display.cards import worded
 from fem_gpav.model import Mixture
 from fem_gpav.model.scales.landscape import phase_facts
 from fem_gpav.model.scales.phases import Phases
-from fem_gpav.model.scales.summary import facts
+from fem_gpav.model.scales.summary import facts, scales_of
 from fem_gpav.model.scales.varying import typical
+from fem_gpav.model.solids.coherency import coherency_of
 from fem_gpav.runtime.memory import available_bytes
 from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.solvers.costs import estimate
@@ -43,8 +44,11 @@ def _scales(integrator: Integrator, phi: np.ndarray) -> dict[str, object]:
     ripples = math.sqrt(*space.nodes.sum(space.mean_square(phi, np.full_like(phi, mean))))
     small = 1e-12 * phases.gap < ripples < phases.gap / 4
     ripples = ripples if small else phases.gap / 200
-    scales = typical(integrator.model, phases, phases.gradient[0, 0]).scales(mean, ripples)
-    told = facts(scales)
+    coherency = coherency_of(integrator.model.terms, space.geometry.gdim, space.symmetry)
+    model = typical(integrator.model, phases, phases.gradient[0, 0])
+    told = facts(scales := scales_of(model, mean, ripples, coherency))
+    if coherency and scales.spinodal and not scales.coherent_spinodal:
+        told["coherent spinodal"] = "none: the stress keeps every mixture from separating"
     if scales.separation_time is not None:
         told["time to separate"] = f"{scales.separation_time:.4g}, from ripples of {ripples:.2g}"
     return told
