@@ -41,6 +41,7 @@ class Control(Recipe):
             )
 
     def checked(self, names: Names) -> "Control":
+        """Return it with formulas for its values, as a model does for itself."""
         name, unknowns = self.name, names.unknowns
         taken = name in (*_TAKEN, *names.shown, *(names.constants or ()))
         if taken or name.startswith("load") or name.partition("_")[0] in _STEMS:

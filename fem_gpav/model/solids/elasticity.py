@@ -58,6 +58,7 @@ class Elasticity(Recipe):
     regions: Mapping[str | int, Mapping[str, Any]] | None = None
 
     def checked(self, names: Names) -> "Elasticity":
+        """Return it with formulas for its values, as a model does for itself."""
         names.reserve("elasticity", "displacement", "stress", "mean_strain")
         means = {
             k: v for k in ("mean_strain", "mean_stress") if (v := getattr(self, k)) is not None

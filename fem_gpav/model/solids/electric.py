@@ -28,6 +28,7 @@ class Electric(Recipe):
     regions: Mapping[str | int, Mapping[str, Any]] | None = None
 
     def checked(self, names: Names) -> "Electric":
+        """Return it with formulas for its values, as a model does for itself."""
         names.reserve("a voltage", "voltage")
         keys = ("permittivity", "charge")
 
