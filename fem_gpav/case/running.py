@@ -244,10 +244,10 @@ class _JointBuilder(_Builder):
             with self.blaming("fields"):
                 check_name(name, case.constants)
             fields[name] = self.call(f"fields.{name}", fg.Field, walls=walls[name])
+        given = self.arguments("model", fg.Mixture)
+        given["regions"] = {k: one.model_dump(exclude_none=True) for k, one in case.region.items()}
         with self.blaming(""):
-            return fg.Mixture(
-                fields, constants=case.constants, **self.arguments("model", fg.Mixture)
-            )
+            return fg.Mixture(fields, constants=case.constants, **given)
 
     def initial(self) -> Any:
         earlier, given = super().initial(), dict[str, Any]()

@@ -58,7 +58,7 @@ class OneField(Imaged):
     source: Formula = None
     wells: list[Number] | None = None
     surface_tension: Numbers | None = None
-    chi: Numbers | None = None
+    chi: Formulas | None = None
     length: Positive | None = None
     initial: OfSpace | None = None
     drops: Drops | None = None
@@ -80,7 +80,9 @@ class JointModel(Table):
 
     potential: Formula = None
     thickness: Positive | None = None
-    mobility: Positive | None = None
+    mobility: Formula = None
+    mobility_tensor: list[list[Number]] | None = None
+    thermal_noise: NonNegative | None = None
     scale: Positive | None = None
     velocity: Several[OfSpaceAndTime] | None = None
 
@@ -90,9 +92,18 @@ class JointModel(Table):
         keys = {key.lower() for key in value} if isinstance(value, dict) else set()
         for key in sorted(keys & OneField.model_fields.keys() - {"mobility"}):
             raise ValueError(f"with [fields], {key} belongs under each [fields.NAME].")
-        for key in sorted(keys & {"lambda", "thermal_noise"}):
+        for key in sorted(keys & {"lambda"}):
             raise ValueError(f"{key} is for a model of one field, and not for [fields]. Remove it.")
         return value
+
+
+class JointRegion(Table):
+    """[region.NAME]: the coefficients of one group of cells. All but the potential are by field."""
+
+    potential: Formula = None
+    mobility: Annotated[dict[str, Row], BeforeValidator(_by_field)] | None = None
+    chi: Annotated[dict[str, Formulas], BeforeValidator(_by_field)] | None = None
+    source: Formulas | None = None
 
 
 class JointBoundary(Table):
@@ -130,14 +141,13 @@ class JointCase(Case):
     fields: dict[str, OneField]
     model: JointModel = Field(default_factory=JointModel)  # type: ignore[assignment]
     boundary: dict[str, JointBoundary] = Field(default_factory=dict)  # type: ignore[assignment]
+    region: dict[str, JointRegion] = Field(default_factory=dict)  # type: ignore[assignment]
     initial: JointInitial = Field(default_factory=JointInitial)
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
         if self.flow:
             raise ValueError("[flow] takes one field. Remove it, or give model.velocity instead.")
-        if self.region:
-            raise ValueError("[region] takes one field. Remove it, or use x, y and z in a source.")
         for name, one in self.fields.items():
             if one.field and not self.mesh.file:
                 raise ValueError(

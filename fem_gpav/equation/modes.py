@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 from mpi4py import MPI
 
-from fem_gpav.model.scales.landscape import Landscape, typical_mobility
+from fem_gpav.model.scales.landscape import Landscape
+from fem_gpav.model.scales.mobilities import typical_mobility
 from fem_gpav.model.spec import Spec
 from fem_gpav.runtime import native
 

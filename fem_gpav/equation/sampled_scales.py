@@ -78,7 +78,7 @@ def landscape_of(
     where |= {name: 0.0 for name in where if region_of(name) is not None}
     if isinstance(model, Mixture):
         assert span is not None
-        return find_landscape(spec, span, space.length, where)
+        return find_landscape(spec, span, space.length, where, places)
     ends = None if span is None else (span[0], span[1])
     if not conditions_of(model):
         typical = frozen(model, {"phi": sum(ends) / 2 if ends else 0.0})

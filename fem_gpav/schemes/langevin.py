@@ -50,6 +50,7 @@ class Langevin(Stepper):
             if step.omega:
                 force += step.omega * (force - equation.force(step.ahead(-1.0)))
             times, stabiliser = 2 * step.order, stabiliser_of(self.scheme, equation.stabiliser)
-            force += noise.force(bar, draw, *blend, times * stabiliser, 1 - times)
+            matrix = equation.modes.matrix(equation.stabilisers(stabiliser))
+            force += noise.force(bar, draw, *blend, times * matrix, 1 - times)
             level = self.level(step, self.solve(step, 1.0, force, self.loads(step).plus(kicks)))
         return level._replace(books={**level.books, DRAW: draw})

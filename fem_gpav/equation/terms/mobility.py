@@ -1,7 +1,7 @@
 """Diffusion: (M ∇μ, ∇v) for a conserved field, and (M μ, v) for any other."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
@@ -9,13 +9,14 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import watch
+from fem_gpav.equation.functional import Functional
 from fem_gpav.equation.modes import mixed
 from fem_gpav.equation.sampled_scales import sample_nodes
 from fem_gpav.equation.state import State
-from fem_gpav.equation.symbols import Symbols
+from fem_gpav.equation.symbols import TEST, Symbols
 from fem_gpav.equation.terms.term import Problem, Term
 from fem_gpav.equation.trials import at_phases
-from fem_gpav.expression import variable
+from fem_gpav.expression import Expression, variable
 from fem_gpav.model.scales.varying import at
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.accelerated.formulas import Formulas
@@ -53,18 +54,24 @@ class Mobility(Term):
             for k, m in enumerate(formulas)
             if k not in self.flowing
         }
+        self.directed = {
+            k: Functional(space, spec, partial(self._directed, formulas[k]), None, "the mobility")
+            for k in (self.flowing if self.conduction else ())
+        }
         reach = np.reshape([d != 0 for d, _ in spec.channels], (-1, len(spec.names)))
         alone = (reach.sum(axis=0) == 1) & ~spec.mobility.any(axis=0)
         self.own = {
             int(reach[k].argmax()): k
             for k in self.flowing
-            if reach[k].sum() == 1 and alone[reach[k]].all()
+            if np.abs(spec.channels[k][0]).sum() == reach[k].sum() == 1 and alone[reach[k]].all()
         }
         self.contrast = max((self._contrast(k) for k in self.own.values()), default=1.0)
         if timed := [m for m in formulas if "t" in m.variables]:
             trials = [trial for m in timed for trial in at_phases(m, spec, phases)]
             unit = phases.thickness**4 / phases.gradient[0, 0]
             self.forcing = watch(space, trials, unit, sample_nodes(space, spec))
+        if spec.suffixed and spec.velocity is None and not spec.flow:
+            self._advise_on_closed_walls()
 
     def form(
         self, f: Symbols, mu: Sequence[Expr], v: Sequence[Expr], weight: Expr | float = 1
@@ -75,7 +82,7 @@ class Mobility(Term):
             drive, test = (
                 sum(d * x for d, x in zip(direction, some, strict=True) if d) for some in (mu, v)
             )
-            both = ufl.inner(ufl.grad(drive), ufl.grad(test)) if k in self.flowing else drive * test
+            both = self._slopes(drive, test) if k in self.flowing else drive * test
             form += self.space.forms.integral(weight * f[m] * both)
         return form
 
@@ -113,13 +120,31 @@ class Mobility(Term):
         if not self.channels:
             return {}
         spec, values = self.spec, self.channels.values(state.__getitem__, state.time)
-        reach = np.array([np.append(d, -d.sum()) != 0 for d, _ in spec.channels]).T
+        reach = np.array([np.append(d, -d.sum()) ** 2 for d, _ in spec.channels]).T
         constant = np.append(spec.mobility.diagonal(), spec.mobility.sum())
         return {
             name: (row @ values + fixed) / (row @ self.phases.conductances + fixed)
             for name, row, fixed in zip(spec.shown, reach, constant, strict=False)
             if row.any()
         }
+
+    def _slopes(self, drive: Expr, test: Expr) -> Expr:
+        tensor, slope = self.spec.anisotropy, ufl.grad(drive)
+        slope = slope if tensor is None else ufl.as_matrix(tensor.tolist()) * slope
+        return ufl.inner(slope, ufl.grad(test))
+
+    def _directed(self, m: Expression, f: Symbols) -> Expr:
+        return f[m] * self._slopes(f[_DRIVE], f[TEST])
+
+    def _advise_on_closed_walls(self) -> None:
+        for name, side, _ in self.spec.on_walls("phi"):
+            wall = self.spec.walls[name][side]
+            closed = wall.mu is None and wall.flux is None
+            if closed and self.spec.conserved[self.spec.names.index(name)]:
+                self.advice["closed wall"] = (
+                    f"{side!r} holds {name!r} at a value, and that alone lets none of it through. "
+                    "For a bath or a reservoir, hold its mu there, or give it a flux."
+                )
 
     def _contrast(self, channel: int) -> float:
         phases, states = self.phases, dict(zip(self.spec.names, self.phases.states, strict=True))
@@ -144,9 +169,11 @@ class Diffusion:
         for k, (direction, _) in enumerate(spec.channels):
             fields = np.flatnonzero(direction)
             drive = mu[fields[0]] if direction[fields].tolist() == [1] else direction @ mu
+            arrays = lambda name, drive=drive: drive if name == _DRIVE else state[name]  # noqa: E731
             if k in mobility.relaxing:
-                arrays = lambda name, drive=drive: drive if name == _DRIVE else state[name]  # noqa: E731
                 loss = mobility.relaxing[k].loads(arrays, state.time)[0]
+            elif k in mobility.directed:
+                loss = mobility.directed[k].gradient((TEST,), arrays, state.time)[0]
             else:
                 loss = self._space.fluxes.diffuse(self.conductances[k], drive)
             for i in fields:

@@ -11,14 +11,16 @@ from fem_gpav.expression import number
 from fem_gpav.model.potentials import PHI
 from fem_gpav.model.scales.compiled import Potential
 from fem_gpav.model.scales.interfaces import Interface, interface
+from fem_gpav.model.scales.mobilities import largest_conductances, typical_mobility
 from fem_gpav.model.scales.phases import Phases
-from fem_gpav.model.scales.varying import at
+from fem_gpav.model.scales.varying import Places, at
 from fem_gpav.model.scales.wells import Search, continued
-from fem_gpav.model.several.matrices import check_definite, definite
+from fem_gpav.model.several.matrices import check_definite
 from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.errors import InputError, positive
 
 _MOST_PAIRS = 66
+_SLIGHT = 1e-4  # of the domain: the length of a gradient coefficient that stands in for 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,24 +69,33 @@ def of_one_field(spec: Spec, phases: Phases, beta: float, where: Mapping[str, fl
 
 
 def find_landscape(
-    spec: Spec, span: Sequence[float], length: float, where: Mapping[str, float]
+    spec: Spec, span: Sequence[float], length: float, where: Mapping[str, float], places: Places
 ) -> Landscape:
-    """Analyse some fields at one place and time.
+    """Analyse some fields at one time, and at the place where they separate most strongly.
 
     Args:
         span: Their mean and then their extreme states, one after another.
         length: The domain's size.
+        where: Typical values of the variables other than the fields.
+        places: Their values at some points, if they differ.
     """
     given = np.reshape(span, (-1, len(spec.names))).T
     whole = continued(spec, given, where)
+    anywhere = Potential(whole, spec.names) if whole.variables & set(places) else None
+    if anywhere:
+        where = _deepest(anywhere, given, where, places)
     potential = Potential(at(whole, where, spec.names), spec.names)
     gradient = spec.gradient.copy()
+    flat = [i for i, entry in spec.gradients.items() if entry.value == 0]
     for i, entry in spec.gradients.items():
+        if i in flat:
+            bend = np.abs(potential.hessians(given, np.ptp(_ranges(given), axis=1))[:, i, i])
+            gradient[i, i] = (np.nan_to_num(bend, posinf=0).max() or 1.0) * (_SLIGHT * length) ** 2
+            continue
         value = at(entry, where, spec.names)(**dict(zip(spec.names, given[:, 0], strict=True)))
         gradient[i, i] = positive(f"the gradient_coefficient of {spec.names[i]!r}", float(value))
     check_definite("gradient_coefficient", gradient, spec.names)
-    channels = [(direction, at(m, where, spec.names)) for direction, m in spec.channels]
-    spec = spec._replace(gradient=gradient, channels=channels)
+    spec = spec._replace(gradient=gradient)
     for state in given.T[
         ~np.isfinite(potential.density(given)[0] + potential.slopes(given).sum(0))
     ]:
@@ -109,11 +120,17 @@ def find_landscape(
 
     every = np.hstack([states, given])
     heights = potential.density(every)[0]
-    floor = float(heights.min() - np.ptp(heights))
     hessians = potential.hessians(states, scales)
+    _check_diffusion(spec, flat, states, hessians)
+    if anywhere:
+        some = every[:, :: 1 + every.shape[1] // 24]
+        rows = _at_places(anywhere, np.hstack([some, wells]), places)
+        heights = np.append(heights, np.nan_to_num(anywhere.density(rows, time=where["t"])))
+        hessians = np.vstack([hessians, anywhere.hessians(rows, scales, where["t"])])
+    floor = float(heights.min() - np.ptp(heights))
     bends = np.nan_to_num(hessians).diagonal(0, 1, 2).max(axis=0)
     each = _each(spec, interfaces, np.hstack([wells, given]), given, bends, length)
-    conductances = _conductances(spec, every)
+    conductances = largest_conductances(spec, every, where, places)
     mobilities = typical_mobility(spec, conductances).diagonal()
     for name, mobility, conserved in zip(spec.names, mobilities, spec.conserved, strict=True):
         like = mobility if conserved else mobility * each[name].thickness ** 2  # as fast a one
@@ -151,10 +168,42 @@ def phase_facts(landscape: Landscape) -> dict[str, object]:
     return facts if landscape.interfaces else {"phases": "none that an interface parts were found"}
 
 
-def typical_mobility(spec: Spec, conductances: np.ndarray) -> np.ndarray:
-    """Return the mobility matrix, with these values for the channels that vary."""
-    parts = zip(spec.channels, conductances, strict=True)
-    return sum((value * np.outer(d, d) for (d, _), value in parts), spec.mobility)
+def _at_places(potential: Potential, states: np.ndarray, places: Places) -> np.ndarray:
+    """Return a potential's inputs for each of some states at each place."""
+    others = [np.repeat(places[name], states.shape[1]) for name in potential.inputs[len(states) :]]
+    return np.vstack([np.tile(states, len(places["x"])), *others])
+
+
+def _deepest(
+    potential: Potential, given: np.ndarray, where: Mapping[str, float], places: Places
+) -> dict[str, float]:
+    """Return the place at which a potential curves downwards the most, near the given states."""
+    sizes = np.ptp(_ranges(given), axis=1)
+    rows = _at_places(potential, np.hstack([given, (given + given[:, :1]) / 2]), places)
+    hessians = potential.hessians(rows, sizes, where["t"]) * np.outer(sizes, sizes)
+    least = np.linalg.eigvalsh(np.nan_to_num(hessians, posinf=0, neginf=0))[:, 0]
+    least = least.reshape(len(places["x"]), -1).min(axis=1)
+    best = np.argmax(least <= least.min() + 1e-6 * np.abs(least).max())
+    return dict(where) | {name: float(values[best]) for name, values in places.items()}
+
+
+def _check_diffusion(
+    spec: Spec, flat: Sequence[int], states: np.ndarray, hessians: np.ndarray
+) -> None:
+    """Refuse conserved fields that would separate, and have no gradient energy to set a length."""
+    if not (flat := [i for i in flat if spec.conserved[i]]):
+        return
+    block = np.nan_to_num(hessians[:, flat][:, :, flat], posinf=0, neginf=0)
+    roots = np.sqrt(np.abs(block).diagonal(0, 1, 2).max(axis=0)) + 1e-150
+    least = np.linalg.eigvalsh(block / roots / roots[:, None])[:, 0]
+    if least.min() < -1e-6:
+        state = zip(spec.names, states[:, least.argmin()], strict=True)
+        values = ", ".join(f"{name} = {value:.4g}" for name, value in state)
+        raise InputError(
+            f"the gradient_coefficient of {' and '.join(repr(spec.names[i]) for i in flat)} is 0, "
+            f"but the potential curves downwards where {values}, so ever finer ripples would grow "
+            "ever faster. Give one above 0."
+        )
 
 
 def _ranges(states: np.ndarray) -> np.ndarray:
@@ -200,25 +249,3 @@ def _each(
         scales = float(tension), float(eta), 2 * beta / eta**2, 1.0, 0.0
         each[name] = Phases(bool(mine), (float(low), float(high)), *scales, span, formula)
     return each
-
-
-def _conductances(spec: Spec, states: np.ndarray) -> np.ndarray:
-    """Return each channel's largest mobility, if the matrix is positive definite in `states`."""
-    values = dict(zip(spec.names, states, strict=True))
-    found = np.reshape([m(**values) for _, m in spec.channels], (-1, states.shape[1]))
-    largest = found.max(axis=1)
-    if spec.rest:  # a component that is absent at the start may have no mobility yet
-        largest = np.maximum(largest, 1e-6 * largest.max(initial=0))
-    if not (np.isfinite(largest).all() and definite(typical_mobility(spec, largest))):
-        raise InputError(
-            "the mobility matrix must be finite, and somewhere positive definite, in the phases "
-            "and the initial state. Check the formulas of the mobilities, and their cross terms."
-        )
-    for column, state in zip(found.T, states.T, strict=True):
-        if not definite(typical_mobility(spec, column + 1e-9 * largest)):
-            where = ", ".join(f"{n} = {v:.4g}" for n, v in zip(spec.names, state, strict=True))
-            raise InputError(
-                f"the mobility matrix is not positive definite where {where}: its cross terms "
-                "outweigh the diagonal there. Make them smaller, or give the diagonal a floor."
-            )
-    return largest

@@ -44,8 +44,9 @@ class Field:
 
     Args:
         mobility: Its row of the mobility matrix, by the fields' names. A number, an expression in
-            the fields or a Python function of them is its diagonal entry, which alone may vary.
-        gradient_coefficient: Its row of the gradient matrix, or its diagonal entry likewise.
+            the fields, x, y, z and t, or a Python function of the fields is its diagonal entry.
+        gradient_coefficient: Its row of the gradient matrix, or its diagonal entry, which alone
+            may vary. It is 0 for a field that only diffuses.
         conserved: True for the Cahn-Hilliard equation, and False for that of Allen and Cahn.
         source: A number, an expression in the fields, x, y, z and t, a Python function `f(x, t)`
             or a DOLFINx function.
@@ -54,7 +55,8 @@ class Field:
             on all the fields.
         wells: Its value in each phase, if not those found from the potential.
         surface_tension: For a liquid, its tension against others, by their names.
-        chi: For a component of a Flory-Huggins mixture, its χ with others, by their names.
+        chi: For a component of a Flory-Huggins mixture, its χ with others, by their names. Each is
+            a number or an expression.
         length: That component's chain length; by default 1.
     """
 
@@ -66,7 +68,7 @@ class Field:
     walls: Mapping[str | int, Any] | None = None
     wells: Sequence[float] | None = None
     surface_tension: Mapping[str, float] | None = None
-    chi: Mapping[str, float] | None = None
+    chi: Mapping[str, Any] | None = None
     length: float | None = None
 
     def __repr__(self) -> str:
@@ -115,6 +117,21 @@ def of_fields(what: str, value: Any, names: Sequence[str], constants: Constants)
         raise InputError(f"{what}: {error}") from error
 
 
+def checked_row(
+    what: str, key: str, name: str, row: Any, names: Sequence[str], constants: Constants
+) -> Mapping[str, Expression]:
+    """Return a field's row of some matrix as formulas, by the fields' names."""
+    if key in ("surface_tension", "chi") and (not isinstance(row, Mapping) or name in row):
+        raise InputError(f"{what} must be a table with a number for each of the other fields.")
+    row = row if isinstance(row, Mapping) else {name: row}
+    known(what, row, names)
+    row = {other: of_fields(what, value, names, constants) for other, value in row.items()}
+    crossed = any(f.variables and other != name for other, f in row.items())
+    if crossed and key in ("surface_tension", "gradient_coefficient"):
+        raise InputError(f"{what} must be constant against the other fields. Give numbers.")
+    return Table(row)
+
+
 def checked_field(name: str, field: Any, names: Sequence[str], constants: Constants) -> Field:
     """Return a `Field`, or a mapping of its arguments, with rows for its matrices, and formulas."""
     if isinstance(field, Mapping):
@@ -126,15 +143,7 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if not isinstance(field.conserved, bool):
         raise InputError(f"conserved must be true or false, not {field.conserved!r}.")
     for key in given.keys() & {"mobility", "gradient_coefficient", "surface_tension", "chi"}:
-        what, row = f"the {key} of {name!r}", given[key]
-        if key in ("surface_tension", "chi") and (not isinstance(row, Mapping) or name in row):
-            raise InputError(f"{what} must be a table with a number for each of the other fields.")
-        row = row if isinstance(row, Mapping) else {name: row}
-        known(what, row, names)
-        row = {other: of_fields(what, value, names, constants) for other, value in row.items()}
-        if any(f.variables and other != name for other, f in row.items()):
-            raise InputError(f"{what} must be constant. Only a matrix's diagonal may vary.")
-        given[key] = Table(row)
+        given[key] = checked_row(f"the {key} of {name!r}", key, name, given[key], names, constants)
     if "wells" in given:
         if not (np.iterable(field.wells) and len(given["wells"])):
             raise InputError(f"the wells of {name!r} must list its value in each phase.")
@@ -142,7 +151,7 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if "length" in given:
         given["length"] = positive(f"the length of {name!r}", field.length)
     given["source"] = source(
-        f"the source of {name!r}", field.source, _state(names, constants), constants
+        f"the source of {name!r}", field.source, state_variables(names, constants), constants
     )
     walls = {k: _wall(name, k, w, names, constants) for k, w in (field.walls or {}).items()}
     angles = given.pop("contact_angles", {})
@@ -155,7 +164,10 @@ def _wall(name: str, side: Any, wall: Any, names: Sequence[str], constants: Cons
     given = conditions(wall) if isinstance(wall, Wall) else wall
     if isinstance(given, Mapping) and "flux" in given:
         what = f"the flux of {name!r} at {side!r}"
-        given = {**given, "flux": formula(what, given["flux"], _state(names, constants), constants)}
+        given = {
+            **given,
+            "flux": formula(what, given["flux"], state_variables(names, constants), constants),
+        }
     wall = checked_wall(side, given, constants)
     if wall.velocity is not None:
         raise InputError(
@@ -164,7 +176,7 @@ def _wall(name: str, side: Any, wall: Any, names: Sequence[str], constants: Cons
     return wall
 
 
-def _state(names: Sequence[str], constants: Constants) -> list[str]:
+def state_variables(names: Sequence[str], constants: Constants) -> list[str]:
     """Return the variables of a source or a flux."""
     return [*names, *unshadowed([f"mu_{name}" for name in names], constants), *SPACE_TIME]
 

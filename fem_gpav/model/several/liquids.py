@@ -20,13 +20,13 @@ from fem_gpav.expression import Expression, number
 from fem_gpav.model.potentials import wall_energy
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.several.matrices import definite, exchanges, pairwise
-from fem_gpav.model.spec import Spec, fractions
+from fem_gpav.model.spec import Spec, clipped, fractions
 from fem_gpav.runtime.errors import InputError
 
 _TRACE = 1e-6  # a fraction that counts as absent
 
 
-def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> Spec:
+def liquids(fields: Mapping[str, Field], thickness: float, mobility: Expression) -> Spec:
     """Return the equations in which the first two liquids behave as a `Model` of this mobility."""
     names, sigma = tuple(fields), _tensions(fields)
     count, c, change = len(names), fractions(names), exchanges(len(names))
@@ -43,13 +43,15 @@ def liquids(fields: Mapping[str, Field], thickness: float, mobility: float) -> S
         amounts = [_junction(sigma, [i for i in four if i != k], k) for k in four]
         bulk += _cancelling([c[k] for k in four], amounts)
     beta = 3 * sigma[0, 1] * thickness / (2 * math.sqrt(2))
+    shares, mobility = beta * np.linalg.inv(gradient), mobility.substituted(names[-1], c[-1])
+    directions = np.linalg.cholesky(shares).T if mobility.variables else ()
     return Spec(
         names[:-1],
         names[-1],
         np.ones(count - 1, bool),
         gradient,
-        mobility * beta * np.linalg.inv(gradient),
-        [],
+        (0.0 if mobility.variables else mobility.value) * shares,
+        [(direction, clipped(mobility)) for direction in directions],
         3 / (math.sqrt(2) * thickness) * bulk,
         wells=np.eye(count)[:-1],
         wetting={
@@ -74,7 +76,9 @@ def _wetted(fields: Mapping[str, Field]) -> dict[Any, dict[str, float]]:
 
 
 def _tensions(fields: Mapping[str, Field]) -> np.ndarray:
-    names, sigma = list(fields), pairwise(fields, "surface_tension")
+    names, sigma = list(fields), np.zeros((len(fields), len(fields)))
+    for (i, j), tension in pairwise(fields, "surface_tension").items():
+        sigma[i, j] = sigma[j, i] = tension.value
     for i, j in combinations(range(len(names)), 2):
         if not sigma[i, j] > 0:
             raise InputError(

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fem_gpav.expression import as_expression
 from fem_gpav.model.formulas import as_json, given_velocity
+from fem_gpav.model.regions import piecewise
 from fem_gpav.model.several.field import (
     Field,
     check_auxiliary_names,
@@ -18,10 +20,12 @@ from fem_gpav.model.several.field import (
 from fem_gpav.model.several.liquids import liquids
 from fem_gpav.model.several.matrices import typed
 from fem_gpav.model.several.polymers import polymers
+from fem_gpav.model.several.regions import Regions, checked_region, merged
 from fem_gpav.model.spec import Spec
+from fem_gpav.model.tensors import normalised
 from fem_gpav.model.terms import UserTerm, checked_terms
 from fem_gpav.model.walls import conditions
-from fem_gpav.runtime.errors import InputError, positive
+from fem_gpav.runtime.errors import InputError, non_negative, positive
 from fem_gpav.runtime.values import Table, settle, unchanging
 
 # Each way to state the energy: what to call it, and the arguments that it alone or few others take.
@@ -45,11 +49,16 @@ class Mixture:
 
     Args:
         fields: A `Field` for each name.
-        potential: H, as an expression in the fields' names or a Python function of them.
+        potential: H, as an expression in the fields' names, x, y, z and t, or a Python function
+            of the fields.
         thickness: For liquids, η of every interface.
-        mobility: For liquids, that of a `Model` of the first two.
+        mobility: For liquids, that of a `Model` of the first two. It may be an expression.
+        mobility_tensor: A matrix in space that multiplies every mobility of the conserved fields.
         scale: For a Flory-Huggins mixture, kT over a monomer's volume; by default 1.
         velocity: A flow that carries every field, as in a `Model`.
+        regions: For named groups of cells, another `potential`, or by field another `mobility`,
+            `chi` or `source`.
+        thermal_noise: kT, for fluctuations of every field.
         constants: Names that the expressions may use.
         terms: Any `Energy`, `Load` and `Auxiliary` of your own.
 
@@ -61,9 +70,12 @@ class Mixture:
     _: KW_ONLY
     potential: Any = None
     thickness: float | None = None
-    mobility: float | None = None
+    mobility: Any = None
+    mobility_tensor: Any = None
     scale: float | None = None
     velocity: Any = None
+    regions: Regions | None = None
+    thermal_noise: float = 0.0
     constants: Mapping[str, float] | None = None
     terms: Sequence[UserTerm] = ()
     spec: Spec = field(init=False)
@@ -79,31 +91,44 @@ class Mixture:
             check_name(name, constants)
         fields = {n: checked_field(n, f, names, constants) for n, f in self.fields.items()}
         settle(self, fields=Table(fields), constants=constants)
-        for key in ("thickness", "mobility", "scale"):
+        for key in ("thickness", "scale"):
             if getattr(self, key) is not None:
                 settle(self, **{key: positive(key, getattr(self, key))})
+        if self.mobility is not None:
+            m = of_fields("mobility", self.mobility, names, constants)
+            settle(self, mobility=m if m.variables else positive("mobility", m.value))
         settle(self, velocity=given_velocity(self.velocity, constants))
+        settle(self, thermal_noise=non_negative("thermal_noise", self.thermal_noise))
+        regions = {
+            region: checked_region(region, given, names, constants)
+            for region, given in (self.regions or {}).items()
+        }
+        settle(self, regions=Table(regions) or None)
+        fields = merged(fields, regions)
 
         if (kind := self._kind(fields)) == "potential":
             settle(self, potential=of_fields("potential", self.potential, names, constants))
-            spec = typed(fields, self.potential)
+            spec = typed(fields, piecewise(self.potential, regions, "potential"))
         elif kind == "chi":
             spec = polymers(fields, self.scale or 1.0)
-        elif self.thickness and self.mobility:
-            spec = liquids(fields, self.thickness, self.mobility)
+        elif self.thickness and self.mobility is not None:
+            spec = liquids(fields, self.thickness, as_expression(self.mobility))
         else:
             raise InputError("liquids need the model's thickness and mobility. Give both.")
         if any(wells := [fields[name].wells for name in spec.names]):
             spec = spec._replace(wells=_stated_wells(wells))
         if spec.rest:
             _check_rest(spec.rest, fields[spec.rest])
-        _check_walls(fields, self.velocity)
+        _check_walls(fields, spec, self.velocity)
+        if self.mobility_tensor is not None:
+            spec = self._with_tensor(spec)
         sources = {name: one.source for name, one in fields.items() if one.source is not None}
         settle(self, terms=checked_terms(self.terms, spec.names))
         spec = spec._replace(
             sources=Table(sources),
             walls=Table({name: one.walls for name, one in fields.items() if one.walls}),
             velocity=self.velocity,
+            thermal_noise=self.thermal_noise,
             terms=self.terms,
             constants=constants,
         )
@@ -119,6 +144,19 @@ class Mixture:
         given = (f"{key}={value!r}" for key, value in written(self).items() if value)
         return f"Mixture({', '.join(given)})"
 
+    def _with_tensor(self, spec: Spec) -> Spec:
+        given, largest, anisotropy = normalised(self.mobility_tensor)
+        settle(self, mobility_tensor=given)
+        if self.thermal_noise:
+            raise InputError("a tensor mobility cannot be combined with thermal noise. Remove one.")
+        if not spec.conserved.any():
+            raise InputError("mobility_tensor is for conserved fields, and none is. Remove it.")
+        return spec._replace(
+            anisotropy=anisotropy,
+            mobility=spec.mobility * np.where(spec.conserved, largest, 1),
+            channels=[(d, largest * m if d[spec.conserved].any() else m) for d, m in spec.channels],
+        )
+
     def _kind(self, fields: Mapping[str, Field]) -> str:
         """Return which way the energy is stated, if nothing of another way is there too."""
         keys = ("potential", "thickness", "mobility", "scale")
@@ -131,6 +169,8 @@ class Mixture:
                 f"chi, and {' and '.join(found) or 'none'} {'are' if found else 'is'} given."
             )
         what, mine, its = _KINDS[found[0]]
+        if "potential" not in mine and any("potential" in r for r in (self.regions or {}).values()):
+            raise InputError(f"with {what}, a region takes no potential. Remove it.")
         for key in sorted(own - mine):
             remedy = "Give each field its own." if key == "mobility" else "Remove it."
             raise InputError(f"with {what}, the model as a whole takes no {key}. {remedy}")
@@ -148,8 +188,9 @@ def written(mixture: Mixture) -> dict[str, Any]:
         walls = {side: conditions(wall) for side, wall in (one.walls or {}).items()}
         fields[name] = stated(one) | ({"walls": walls} if walls else {})
     keys = ("potential", "thickness", "mobility", "scale", "velocity")
-    terms = {"terms": as_json(mixture.terms)} if mixture.terms else {}
-    return as_json({"fields": fields} | {key: getattr(mixture, key) for key in keys}) | terms
+    extras = ("mobility_tensor", "regions", "thermal_noise", "terms")
+    used = [*keys, *(key for key in extras if getattr(mixture, key))]
+    return as_json({"fields": fields} | {key: getattr(mixture, key) for key in used})
 
 
 def _stated_wells(rows: Sequence[Any]) -> np.ndarray:
@@ -161,13 +202,20 @@ def _stated_wells(rows: Sequence[Any]) -> np.ndarray:
     return np.array(rows)
 
 
-def _check_walls(fields: Mapping[str, Field], velocity: Any) -> None:
+def _check_walls(fields: Mapping[str, Field], spec: Spec, velocity: Any) -> None:
     for name, one in fields.items():
         for side, wall in (one.walls or {}).items():
             if not one.conserved and (wall.flux is not None or wall.mu is not None):
                 raise InputError(
-                    f"{name!r} is not conserved, so it has no flux or held mu at {side!r}. Hold its value "
-                    "there with phi, or give it a source."
+                    f"{name!r} is not conserved, so it has no flux or held mu at {side!r}. Hold "
+                    "its value there with phi, or give it a source."
+                )
+            held = wall.phi is not None and not (one.conserved and velocity is not None)
+            flat = any(spec.names[i] == name and k.value == 0 for i, k in spec.gradients.items())
+            if flat and (held or wall.contact_angle is not None):
+                raise InputError(
+                    f"{name!r} has a gradient_coefficient of 0, so it takes no held phi or contact "
+                    f"angle at {side!r}. To keep a conserved field at a value there, hold its mu."
                 )
             if wall.outflow and velocity is None:
                 raise InputError(

@@ -13,20 +13,26 @@ import numpy as np
 
 from fem_gpav.expression import apply, number
 from fem_gpav.model.several.field import Field
-from fem_gpav.model.several.matrices import check_definite, exchanges, matrix, pairwise
+from fem_gpav.model.several.matrices import (
+    check_definite,
+    constant_part,
+    entries,
+    exchanges,
+    pairwise,
+)
 from fem_gpav.model.spec import Spec, clipped, fractions
 from fem_gpav.runtime.errors import InputError, positive
 
 
 def polymers(fields: Mapping[str, Field], scale: float) -> Spec:
     """Return the equations. A pair that has no χ has 0."""
-    names, chi = tuple(fields), np.nan_to_num(pairwise(fields, "chi"))
+    names, chi = tuple(fields), pairwise(fields, "chi")
     count, phi, change = len(names), fractions(names), exchanges(len(names))
     if any(
         f.variables for one in fields.values() for f in (one.gradient_coefficient or {}).values()
     ):
         raise InputError("a Flory-Huggins mixture's gradient coefficients must be constant.")
-    gradient = change.T @ matrix(fields, "gradient_coefficient") @ change
+    gradient = change.T @ constant_part(entries(fields, "gradient_coefficient")) @ change
     check_definite("gradient_coefficient", gradient, names[:-1])
     bulk, own = number(0), []
     for fraction, (name, field) in zip(phi, fields.items(), strict=True):
@@ -43,7 +49,7 @@ def polymers(fields: Mapping[str, Field], scale: float) -> Spec:
 
     mobility, channels, total = np.zeros((count - 1, count - 1)), [], sum(own[1:], own[0])
     for i, j in combinations(range(count), 2):
-        bulk += chi[i, j] * phi[i] * phi[j]
+        bulk += chi.get((i, j), number(0)).substituted(names[-1], phi[-1]) * phi[i] * phi[j]
         direction, shared = (np.eye(count)[i] - np.eye(count)[j])[:-1], own[i] * own[j] / total
         if shared.variables:
             channels.append((direction, clipped(shared)))
