@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -79,7 +79,7 @@ class Mixture:
     constants: Mapping[str, float] | None = None
     terms: Sequence[UserTerm] = ()
     spec: Spec = field(init=False)
-    flow = None  # only a `Model` solves for one
+    flow: ClassVar[Any] = None  # only a `Model` solves for one
 
     def __post_init__(self) -> None:
         if not isinstance(self.fields, Mapping) or not self.fields:

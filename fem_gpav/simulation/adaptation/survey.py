@@ -16,6 +16,7 @@ from fem_gpav.expression.bounds import bounds
 from fem_gpav.mesh.adaptation.forest import Forest
 from fem_gpav.model import Drops, Image, Model
 from fem_gpav.model.images import read_pixels
+from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.parallel import warn
 from fem_gpav.simulation.adaptation.mesher import Mesher
 
@@ -33,7 +34,7 @@ _FURTHER_DOUBTS = (
 def glance(mesher: Mesher, model: Model, start: Start) -> Forest:
     """Return a small forest on which the initial state can be evaluated. Collective."""
     forest = _even(mesher, Forest(mesher.roots), 0.0, _GLANCE)
-    for given in _given(model, start):
+    for given in _given(model.spec, start):
         if isinstance(given, Drops):  # one must touch a node
             radius = float(given.radius.max())
             forest = _near(mesher, forest, given.centers, given.radius, 0.0, radius)
@@ -44,7 +45,7 @@ def survey(mesher: Mesher, size_field: SizeField, start: Start) -> Forest:
     """Return the size field's forest, refined until its nodes see every feature. Collective."""
     forest, finest, equation = size_field.space.forest, size_field.finest, size_field.equation
     names = start.phi if isinstance(start.phi, Mapping) else equation.scales
-    for name, given in zip(names, _given(equation.model, start), strict=False):
+    for name, given in zip(names, _given(equation.spec, start), strict=False):
         if isinstance(given, Drops):
             band = _BAND * size_field.thickness
             forest = _near(mesher, forest, given.centers, given.radius, band, finest)
@@ -65,10 +66,10 @@ def survey(mesher: Mesher, size_field: SizeField, start: Start) -> Forest:
     return forest
 
 
-def _given(model: Model, start: Start) -> list[Any]:
+def _given(spec: Spec, start: Start) -> list[Any]:
     """Return what the user gave for each field."""
     each = start.phi.values() if isinstance(start.phi, Mapping) else [start.phi]
-    return [parse(one, "xyz", model.constants) if isinstance(one, str) else one for one in each]
+    return [parse(one, "xyz", spec.constants) if isinstance(one, str) else one for one in each]
 
 
 def _even(mesher: Mesher, forest: Forest, least: float, nodes: float) -> Forest:
