@@ -106,4 +106,4 @@ def fractions(names: Sequence[str]) -> list[Expression]:
 
 def clipped(mobility: Expression) -> Expression:
     """Return a mobility that counts as 0 where it would be negative or undefined."""
-    return apply("where", mobility > 0, mobility, 0)
+    return apply("where", mobility >= 0, mobility, 0)

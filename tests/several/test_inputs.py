@@ -27,7 +27,7 @@ def rows(key, upper, lower):
         (lambda: pair(a={"mobility": {"a": 1, "b": 0.2}}), "not symmetric"),
         (lambda: pair(**rows("mobility", -1, -1)), "mobility matrix is not positive definite"),
         (lambda: pair(**rows("gradient_coefficient", 2, 2)), "cross terms among 'a', 'b'"),
-        (lambda: pair(b={"gradient_coefficient": 0}), "its entry for 'b' is 0"),
+        (lambda: pair(b={"gradient_coefficient": -1}), "its entry for 'b' is -1"),
         (lambda: pair(b={"mobility": None}), "'b' lacks a mobility"),
         (lambda: pair(**rows("mobility", "a", "a")), "Only a matrix's diagonal may vary"),
         (lambda: pair(a={"mobility": {"a": 1, "bb": 0}}), "'bb', which is no field.*'b'"),
