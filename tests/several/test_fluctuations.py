@@ -47,6 +47,5 @@ def test_the_structure_factors_of_two_coupled_fields(mobilities, conserved):
     for band in ((k > 0.4) & (k < 0.9), (k > 0.9) & (k < 1.6)):
         found, truth = np.mean(spectra, axis=0)[..., band].mean(axis=2), expected[band].mean(axis=0)
         sizes = np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))
-        print("errors", ((found - truth) / sizes).ravel(), len(run.history["time"]))
         assert np.abs((found - truth) / sizes).max() < 0.05
     assert run.history["mass_a"] == pytest.approx(0.1 * LENGTH, rel=1e-11)

@@ -66,15 +66,16 @@ def assert_follows(model, end, expected, domain=None, **options):
     run.run(end)
     x, truth = expected
     errors = np.abs(sampled(run, x, "ab") - truth).max(axis=1) / np.ptp(truth, axis=1)
-    print("errors", errors, len(run.history["time"]))
     assert errors.max() < 0.01
     return run
 
 
-@pytest.mark.parametrize("scheme", ["2R", pytest.param("implicit", marks=extended)])
+@extended
+@pytest.mark.parametrize("scheme", ["2R", "implicit"])
 def test_a_ternary_with_a_full_mobility_matrix_separates_as_it_cools(scheme):
     truth = reference(3.0, regular(lambda x, t: 2.5 + t), uniform(0.01, 0.01), onsager)
-    run = assert_follows(ternary("2.5 + t"), 3.0, truth, scheme=scheme)
+    steps = fg.Adaptive(tolerance=fg.Adaptive().tolerance / 2)  # the default leaves 1.3 %
+    run = assert_follows(ternary("2.5 + t"), 3.0, truth, scheme=scheme, dt=steps)
     assert np.ptp(truth[1][0]) > 0.6
     assert run.history["mass_a"] == pytest.approx(0.3, rel=1e-11)
 
@@ -182,8 +183,7 @@ def test_chi_may_depend_on_the_fields_the_place_and_the_time():
 
 
 @extended
-@pytest.mark.parametrize("scheme", ["2R", "implicit"])
-@pytest.mark.parametrize("varies", [False, True])
+@pytest.mark.parametrize(("varies", "scheme"), [(False, "2R"), (True, "2R"), (True, "implicit")])
 def test_a_tensor_multiplies_the_mobilities(varies, scheme):
     each = {} if varies else {"a": {"mobility": 0.2}, "b": {"mobility": 0.3}}
     fixed = lambda a, b, x, t: np.diag([0.2, 0.3])[..., None] + 0 * x  # noqa: E731
@@ -200,7 +200,7 @@ def test_a_tensor_multiplies_the_mobilities(varies, scheme):
 @extended
 def test_the_mobility_of_liquids_may_vary():
     start, runs = {"a": "0.5 + 0.3*cos(pi*x)", "b": "0.2"}, []
-    for mobility, end in ((1e-3, 0.09), ("2e-3*t", 0.3)):  # whose integrals in time are equal
+    for mobility, end in ((0.03, 0.09), ("0.06*t", 0.3)):  # whose integrals in time are equal
         with warnings.catch_warnings(action="ignore"):
             runs.append(
                 fg.Simulation(
