@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fem_gpav.mesh.shapes.scans import read_scan
     from fem_gpav.model import (
         Auxiliary,
+        Calphad,
         Drops,
         Energy,
         Field,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
         Load,
         Mixture,
         Model,
+        Obstacle,
         Tabulated,
         Wall,
     )
@@ -40,6 +42,7 @@ __all__ = [
     "Adaptive",
     "AdaptiveMesh",
     "Auxiliary",
+    "Calphad",
     "Domain",
     "Drops",
     "Energy",
@@ -52,6 +55,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Observer",
+    "Obstacle",
     "Output",
     "Results",
     "Scheme",

@@ -5,7 +5,7 @@
 #
 # The wheel route takes DOLFINx from the package index. Where that wheel does not exist, the
 # Debian route takes it from the system. PYTHON names the interpreter for the wheel route.
-# --extras adds xarray, PyVista and what runs a notebook, on the wheel route.
+# --extras adds xarray, PyVista, pycalphad and what runs a notebook, on the wheel route.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -137,7 +137,7 @@ install_python_packages() {
     local locks=(-r "$here/$route.txt")
     [ -z "$tests" ] || locks+=(-r "$here/test.txt")
     [ -z "$tests" ] || [ "$route" = debian ] || locks+=(-r "$here/tools.txt" -r "$here/linters.txt")
-    [ -z "$extras" ] || [ "$route" = debian ] || locks+=(-r "$here/tools.txt" -r "$here/extras.txt")
+    [ -z "$extras" ] || [ "$route" = debian ] || locks+=(-r "$here/test.txt" -r "$here/tools.txt" -r "$here/extras.txt")
     "${pip[@]}" "${locks[@]}"
     "${pip[@]}" --no-build-isolation --editable "$here/.."
     "$venv/bin/python" -m compileall -q "$here/../fem_gpav" || true  # as pip does for the others

@@ -152,6 +152,8 @@ class _Builder:
             "flow": flow,
             "constants": self._case.constants,
         }
+        if isinstance(potential, fg.Calphad) and self._case.model.mobility is None:
+            others["mobility"] = potential.mobility
         return self.call("model", fg.Model, potential=potential, **others)
 
     def potential(self, table: str, potential: Any) -> Any:
@@ -160,6 +162,14 @@ class _Builder:
             file = self.beside(potential.table)
             with self.blaming(key), together(WORLD):
                 return fg.Tabulated(file, **potential.given("columns", "scale"))
+        if isinstance(potential, schema.DatabasePotential):
+            given = potential.given("phase", "components", "temperature", "scale")
+            with self.blaming(key), together(WORLD):
+                file = self.beside(potential.database)
+                return fg.Calphad(file, constants=self._case.constants, **given)
+        if isinstance(potential, schema.ObstaclePotential):
+            with self.blaming(key):
+                return fg.Obstacle(potential.obstacle, **potential.given("bounds"))
         if isinstance(potential, schema.NamedPotential) and table == "model":
             return self.call(key, fg.FloryHuggins)
         if isinstance(potential, schema.NamedPotential):
@@ -240,11 +250,19 @@ class _JointBuilder(_Builder):
                     known(key, values, list(case.fields))
                 for name, value in values.items():
                     walls[name].setdefault(side, {})[key] = value
+        potential, own = self.potential("model", case.model.potential), {}
+        if isinstance(potential, fg.Calphad) and not any(f.mobility for f in case.fields.values()):
+            with self.blaming("model.potential"):
+                own = {
+                    n: {"mobility": row} for n, row in potential.mobilities(*case.fields).items()
+                }
         for name in case.fields:
             with self.blaming("fields"):
                 check_name(name, case.constants)
-            fields[name] = self.call(f"fields.{name}", fg.Field, walls=walls[name])
-        given = self.arguments("model", fg.Mixture)
+            fields[name] = self.call(
+                f"fields.{name}", fg.Field, walls=walls[name], **own.get(name, {})
+            )
+        given = self.arguments("model", fg.Mixture) | {"potential": potential}
         given["regions"] = {k: one.model_dump(exclude_none=True) for k, one in case.region.items()}
         with self.blaming(""):
             return fg.Mixture(fields, constants=case.constants, **given)

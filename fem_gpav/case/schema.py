@@ -185,12 +185,31 @@ class TabulatedPotential(Table):
     scale: Positive | None = None
 
 
+class DatabasePotential(Table):
+    """`potential = { database = "FeCr.tdb", ... }`."""
+
+    database: Text
+    phase: Text
+    components: list[Text]
+    temperature: OfSpaceAndTime
+    scale: Positive | None = None
+
+
+class ObstaclePotential(Table):
+    """`potential = { obstacle = 1.0 }`."""
+
+    obstacle: Positive
+    bounds: list[Number] | None = None
+
+
 def _potential(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     """Report only the faults of the form that was meant."""
     if not isinstance(value, dict):
         return as_formula(value)
     named = {"name", "chi"} & set(map(str.lower, value))
-    form = NamedPotential if named else TabulatedPotential
+    form: type[Table] = NamedPotential if named else TabulatedPotential
+    for other in (DatabasePotential, ObstaclePotential):
+        form = other if other.model_fields.keys() - {"scale"} & set(map(str.lower, value)) else form
     return form.model_validate(value, context=info.context)
 
 
@@ -200,7 +219,8 @@ def _mobility(value: object, as_formula: Handler, info: ValidationInfo) -> objec
     return [[number(entry, info) for entry in row] for row in value]
 
 
-Potential = Annotated[OfPhi | NamedPotential | TabulatedPotential, WrapValidator(_potential)]
+Ready = NamedPotential | TabulatedPotential | DatabasePotential | ObstaclePotential
+Potential = Annotated[OfPhi | Ready, WrapValidator(_potential)]
 
 
 class Region(Table):
@@ -214,7 +234,7 @@ class Region(Table):
 class Model(Table):
     """[model]: the equation."""
 
-    mobility: Annotated[OfPhi | list[list[float]], WrapValidator(_mobility)]
+    mobility: Annotated[OfPhi | list[list[float]], WrapValidator(_mobility)] | None = None
     surface_tension: Positive | None = None
     thickness: Positive | None = None
     gradient_coefficient: Positive | None = None

@@ -5,9 +5,9 @@ Formulas are checked when the model is made, since the fields' names are their v
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from fem_gpav.case.schema import Case, Drops, Imaged, Initial, Table
+from fem_gpav.case.schema import Case, DatabasePotential, Drops, Imaged, Initial, Table
 from fem_gpav.case.values import (
     NonNegative,
     Number,
@@ -29,6 +29,12 @@ def _formula(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise expected("a number or an expression", value)
     return value
+
+
+def _potential(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, dict):
+        return DatabasePotential.model_validate(value, context=info.context)
+    return _formula(value)
 
 
 def _row(value: object) -> object:
@@ -78,7 +84,7 @@ class OneField(Imaged):
 class JointModel(Table):
     """[model]: what the fields share."""
 
-    potential: Formula = None
+    potential: Annotated[Any, BeforeValidator(_potential)] = None
     thickness: Positive | None = None
     mobility: Formula = None
     mobility_tensor: list[list[Number]] | None = None

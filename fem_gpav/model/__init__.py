@@ -3,7 +3,9 @@
 from fem_gpav.model.fluids import Flow
 from fem_gpav.model.initial import Drops, Image
 from fem_gpav.model.model import Model
+from fem_gpav.model.obstacle import Obstacle
 from fem_gpav.model.potentials import FloryHuggins
+from fem_gpav.model.several.calphad import Calphad
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.several.mixture import Mixture
 from fem_gpav.model.tabulated import Tabulated
@@ -12,6 +14,7 @@ from fem_gpav.model.walls import Wall
 
 __all__ = [
     "Auxiliary",
+    "Calphad",
     "Drops",
     "Energy",
     "Field",
@@ -21,6 +24,7 @@ __all__ = [
     "Load",
     "Mixture",
     "Model",
+    "Obstacle",
     "Tabulated",
     "Wall",
 ]

@@ -28,7 +28,8 @@ def write_example(name: str, folder: Path) -> list[Path]:
     case = _FOLDER / f"{stem}.toml"
     tables = tomllib.loads(case.read_text(encoding="utf-8"))
     potential = tables.get("model", {}).get("potential")
-    files = [tables["mesh"].get("file"), isinstance(potential, dict) and potential.get("table")]
+    ready = potential if isinstance(potential, dict) else {}
+    files = [tables["mesh"].get("file"), ready.get("table"), ready.get("database")]
     sources = [case, *(_FOLDER / file for file in files if file)]
 
     copies = {folder / source.name: source.read_bytes() for source in sources}
