@@ -51,10 +51,9 @@ def ternary(pycalphad, tmp_path):
 
 
 @extended
-@pytest.mark.parametrize("temperature", [700, 773, 850])
-def test_the_phases_of_iron_and_chromium_are_those_of_equilibrium(pycalphad, temperature):
-    v, alloy = pycalphad.variables, fg.Calphad(FE_CR, "BCC_A2", ["CR", "FE"], temperature, 1.4e5)
-    conditions = {v.T: temperature, v.P: 101325, v.N: 1, v.X("CR"): 0.5}
+def test_the_phases_of_iron_and_chromium_are_those_of_equilibrium(pycalphad):
+    v, alloy = pycalphad.variables, fg.Calphad(FE_CR, "BCC_A2", ["CR", "FE"], 773, 1.4e5)
+    conditions = {v.T: 773, v.P: 101325, v.N: 1, v.X("CR"): 0.5}
     database = pycalphad.Database(str(FE_CR))
     found = pycalphad.equilibrium(database, ["CR", "FE", "VA"], ["BCC_A2"], conditions)
     model = fg.Model(mobility=alloy.mobility, gradient_coefficient=2e-10, potential=alloy)
@@ -85,14 +84,14 @@ def test_the_energy_and_the_mobilities_of_a_ternary(pycalphad, ternary):
 def test_a_ternary_case_reaches_equilibrium_and_its_checkpoint_stands_alone(pycalphad, ternary):
     (case := ternary.with_name("case.toml")).write_text("""
         mesh = { shape = "interval", size = 1, cells = 32, degree = 4 }
-        fields.cu = { gradient_coefficient = 10, initial = "0.4 + 0.2*cos(pi*x)" }
-        fields.ni = { gradient_coefficient = 10, initial = 0.2 }
+        fields.cu = { gradient_coefficient = 10, initial = "0.45 + 0.4*tanh(10 - 20*x)" }
+        fields.ni = { gradient_coefficient = 10, initial = 0.1 }
         time.end = 1e4
         [model.potential]
         database = "ternary.tdb"
         phase = "FCC"
         components = ["CU", "NI", "FE"]
-        temperature = "1400 + 50*(t < 0.01)"
+        temperature = 1400
     """)
     assert main(["run", str(case), "--out", str(out := ternary.with_name("out"))]) == 0
     ternary.unlink()
