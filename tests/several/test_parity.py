@@ -153,7 +153,7 @@ def test_what_needs_a_gradient_coefficient_is_refused_without_one():
 
 def test_cross_terms_that_outweigh_the_diagonal_are_refused():
     each = {"a": {"mobility": {"a": 1, "b": "3*a"}}, "b": {"mobility": {"a": "3*a", "b": 1}}}
-    with pytest.raises(fg.InputError, match="not positive definite where a = 0.3"):
+    with pytest.raises(fg.InputError, match=r"not positive definite where a = 0\.3"):
         fg.Simulation(fg.interval(1.0, 8), ternary(1, each=each), START)
 
 
@@ -221,10 +221,11 @@ def test_regions_in_a_case_file_and_across_a_restart(tmp_path):
         '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n1 1 "core"\n1 2 "coat"\n'
         f"$EndPhysicalNames\n$Nodes\n41\n{nodes}$EndNodes\n$Elements\n40\n{cells}$EndElements\n"
     )
+    a, b = START.values()
     (tmp_path / "case.toml").write_text(f"""
         mesh = {{ file = "bar.msh", degree = 3 }}
-        fields.a = {{ chi.b = 2, mobility = "a", gradient_coefficient = 0.01, initial = "{START["a"]}" }}
-        fields.b = {{ mobility = "b", gradient_coefficient = 0.01, initial = "{START["b"]}" }}
+        fields.a = {{ chi.b = 2, mobility = "a", gradient_coefficient = 0.01, initial = "{a}" }}
+        fields.b = {{ mobility = "b", gradient_coefficient = 0.01, initial = "{b}" }}
         fields.s = {{ mobility = "s", gradient_coefficient = 0 }}
         time.end = 0.2
         [region.coat]

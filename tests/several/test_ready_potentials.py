@@ -93,7 +93,8 @@ def test_a_ternary_case_reaches_equilibrium_and_its_checkpoint_stands_alone(pyca
         components = ["CU", "NI", "FE"]
         temperature = 1400
     """)
-    assert main(["run", str(case), "--out", str(out := ternary.with_name("out"))]) == 0
+    out = ternary.with_name("out")
+    assert main(["run", str(case), "--out", str(out)]) == 0
     ternary.unlink()
     program = (
         "import sys; sys.modules['pycalphad'] = None; import fem_gpav as fg\n"
