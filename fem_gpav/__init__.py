@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fem_gpav.mesh.shapes.scans import read_scan
     from fem_gpav.model import (
         Auxiliary,
+        Calphad,
         Control,
         Drops,
         Elasticity,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         Load,
         Mixture,
         Model,
+        Obstacle,
         Tabulated,
         Wall,
     )
@@ -43,6 +45,7 @@ __all__ = [
     "Adaptive",
     "AdaptiveMesh",
     "Auxiliary",
+    "Calphad",
     "Control",
     "Domain",
     "Drops",
@@ -58,6 +61,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Observer",
+    "Obstacle",
     "Output",
     "Results",
     "Scheme",
