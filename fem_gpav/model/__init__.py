@@ -3,16 +3,23 @@
 from fem_gpav.model.fluids import Flow
 from fem_gpav.model.initial import Drops, Image
 from fem_gpav.model.model import Model
+from fem_gpav.model.obstacle import Obstacle
 from fem_gpav.model.potentials import FloryHuggins
+from fem_gpav.model.several.calphad import Calphad
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.several.mixture import Mixture
+from fem_gpav.model.solids import Control, Elasticity, Electric
 from fem_gpav.model.tabulated import Tabulated
 from fem_gpav.model.terms import Auxiliary, Energy, Load
 from fem_gpav.model.walls import Wall
 
 __all__ = [
     "Auxiliary",
+    "Calphad",
+    "Control",
     "Drops",
+    "Elasticity",
+    "Electric",
     "Energy",
     "Field",
     "FloryHuggins",
@@ -21,6 +28,7 @@ __all__ = [
     "Load",
     "Mixture",
     "Model",
+    "Obstacle",
     "Tabulated",
     "Wall",
 ]
