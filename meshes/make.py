@@ -18,6 +18,20 @@ def pfhub_t():
     in_squares(2)
 
 
+def pfhub_d():
+    """The domain of PFHub benchmark 6b: a rectangle, and a half disc whose arc is the right."""
+    corners = [(0, 0), (50, 0), (100, 50), (50, 100), (0, 100), (50, 50)]
+    a, b, tip, c, d, centre = (occ.addPoint(x, y, 0) for x, y in corners)
+    arcs = [occ.addCircleArc(b, centre, tip), occ.addCircleArc(tip, centre, c)]
+    loop = occ.addCurveLoop([occ.addLine(a, b), *arcs, occ.addLine(c, d), occ.addLine(d, a)])
+    occ.addPlaneSurface([loop])
+
+    def name(low, high):
+        return "left" if high[0] < 1 else "right" if high[0] > 51 else "sides"
+
+    finish(2, size=3.5, order=2, name=name)
+
+
 def t_junction():
     """The channel [−1, 6] × [0, 1], and a branch of half its width that joins it from above."""
     channel = [occ.addRectangle(x, 0, 0, width, 1) for x, width in ((-1, 1), (0, 0.5), (0.5, 5.5))]
@@ -111,7 +125,7 @@ def finish(dimension, size, order, name):
 
 
 def main():
-    makers = (pfhub_t, t_junction, plate_with_holes, porous, disc, sphere, block_with_bore)
+    makers = (pfhub_t, pfhub_d, t_junction, plate_with_holes, porous, disc, sphere, block_with_bore)
     known = {maker.__name__: maker for maker in makers}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
