@@ -3,14 +3,17 @@
     python benchmarks/bubble.py accuracy   # both cases, against the published figures
     python benchmarks/bubble.py peer       # case 1, against one system solved by Newton and LU
     python benchmarks/bubble.py step       # a step with the flow, against one without
+    python benchmarks/bubble.py liquids    # case 1 if immiscible, and with three liquids
 
-The first two solve the right half of the column, on one rank.
+All but `step` solve the right half of the column, on one rank.
 """
 
 import sys
 import tempfile
 import time
 import warnings
+from dataclasses import replace
+from itertools import product
 from types import SimpleNamespace
 from typing import Any
 
@@ -33,19 +36,36 @@ RUNS = [
 COARSE = 0.02, 2e-5  # the η and the mobility that both sides of the comparison solve for
 
 
-def model(case: int, thickness: float, mobility: float, flowing: bool = True) -> fg.Model:
+def model(
+    case: int, thickness: float, mobility: float, flowing: bool = True, immiscible: bool = False
+) -> fg.Model:
     density, viscosity, tension = CASES[case]
-    flow = fg.Flow(density=[1000, density], viscosity=[10, viscosity], gravity=[0, -0.98])
+    flow = fg.Flow(
+        density=[1000, density],
+        viscosity=[10, viscosity],
+        gravity=[0, -0.98],
+        immiscible=immiscible,
+    )
     walls = dict.fromkeys(["left", "right"], fg.Wall(velocity="slip"))
     given: dict[str, Any] = {"flow": flow, "walls": walls} if flowing else {}
     return fg.Model(mobility=mobility, surface_tension=tension, thickness=thickness, **given)
 
 
-def rise(case: int, thickness: float, mobility: float, cells: int, degree: int, **more: Any) -> Any:
+def rise(
+    case: int,
+    thickness: float,
+    mobility: float,
+    cells: int,
+    degree: int,
+    immiscible: bool = False,
+    **more: Any,
+) -> Any:
     """Return the three figures, the steps, and the seconds of the whole run."""
     began = time.perf_counter()
     mesh, bubble = fg.rectangle([0.5, 2], [cells, 4 * cells]), fg.Drops([[0, 0.5]], 0.25)
-    run = fg.Simulation(mesh, model(case, thickness, mobility), bubble, degree=degree, **more)
+    run = fg.Simulation(
+        mesh, model(case, thickness, mobility, True, immiscible), bubble, degree=degree, **more
+    )
     with tempfile.TemporaryDirectory() as folder:
         run.run(3, fg.Output(folder, diagnostics=["drop"], pictures=False), progress=False)
     seconds, history = time.perf_counter() - began, run.history
@@ -81,12 +101,12 @@ def rise_by_newton(cells: int, dt: float) -> Any:
 
 
 def accuracy() -> None:
-    header("case", "η", "mobility", *FIGURES, "steps", "seconds")
-    for case, thickness, mobility, cells, degree in RUNS:
-        figures, steps, seconds = rise(case, thickness, mobility, cells, degree)
+    header("case", "η", "mobility", "immiscible", *FIGURES, "steps", "seconds")
+    for (case, thickness, mobility, cells, degree), immiscible in product(RUNS, [False, True]):
+        figures, steps, seconds = rise(case, thickness, mobility, cells, degree, immiscible)
         pairs = zip(figures, PUBLISHED[case], strict=True)
         shown = [f"{a:.4f} ({a / true - 1:+.2%})" if true else "" for a, true in pairs]
-        row([case, thickness, mobility, *shown, steps, f"{seconds:.0f}"])
+        row([case, thickness, mobility, immiscible, *shown, steps, f"{seconds:.0f}"])
 
 
 def peer() -> None:
@@ -125,7 +145,39 @@ def step() -> None:
         row([cell, degree, nodes, f"{plain:.2f}", f"{flow:.2f}", f"{flow / plain:.1f}"])
 
 
+def liquids() -> None:
+    """The third liquid is a second bubble. Each time is the least of three."""
+    tensions = {"bubble": {"liquid": 24.5, "other": 24.5}, "liquid": {"other": 24.5}, "other": None}
+    fields = {name: fg.Field(surface_tension=given) for name, given in tensions.items()}
+    two, bubble = model(1, 0.02, 6e-6), fg.Drops([[0, 0.5]], 0.25)
+    flow = fg.Flow(
+        density={"bubble": 100, "liquid": 1000, "other": 100},
+        viscosity={"bubble": 1, "liquid": 10, "other": 1},
+        gravity=[0, -0.98],
+    )
+    start = {"bubble": bubble, "other": fg.Drops([[0, 1.2]], 0.25)}
+    runs = {
+        "two": (two, bubble),
+        "two, immiscible": (model(1, 0.02, 6e-6, immiscible=True), bubble),
+        "three": (fg.Mixture(fields, thickness=0.02, flow=flow, walls=two.walls), start),
+    }
+    flow = replace(flow, immiscible=True)
+    runs["three, immiscible"] = (
+        fg.Mixture(fields, thickness=0.02, flow=flow, walls=two.walls),
+        start,
+    )
+    header("cells", "liquids", "steps", "CPU seconds", "times longer")
+    for cell, count, degree in [("quadrilateral", 10, 4), ("triangle", 20, 2)]:
+        mesh, found = fg.rectangle([0.5, 2], [count, 4 * count], cell=cell), {}
+        for name, (physics, initial) in [*runs.items()] * 3:
+            began, run = time.process_time(), fg.Simulation(mesh, physics, initial, degree=degree)
+            run.run(1.5)
+            found[name] = min(found.get(name, (np.inf,)), (time.process_time() - began, run.steps))
+        for name, (seconds, steps) in found.items():
+            row([cell, name, steps, f"{seconds:.2f}", f"{seconds / found['two'][0]:.2f}"])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fg.SimulationWarning)
-    for part in sys.argv[1:] or ["accuracy", "peer", "step"]:
-        {"accuracy": accuracy, "peer": peer, "step": step}[part]()
+    for part in sys.argv[1:] or ["accuracy", "peer", "step", "liquids"]:
+        {"accuracy": accuracy, "peer": peer, "step": step, "liquids": liquids}[part]()

@@ -26,11 +26,12 @@ TOPICS = {
     "Batteries and charges": ["lifepo4", "pfhub-6*"],
     "Solidification": ["*dendrite*", "pfhub-3*"],
     "Wetting": ["wetting", "porous", "scan", "lens"],
-    "Flow": ["flow", "bubble", "t-junction", "displacement"],
+    "Flow": ["flow", "bubble", "t-junction", "displacement", "double-emulsion", "surfactant"],
     "Spinodal and ripening benchmarks": ["pfhub-[12]*"],
     "More": ["*"],
 }
 ANIMATED = {"bubble": 380, "t-junction": 640, "displacement": 480}  # with their sizes in pixels
+ANIMATED |= {"double-emulsion": 640, "surfactant": 480}
 # The benchmarks run for a long time, and their patterns are best seen early.
 _EARLY = ["--set", "time.end=1000", "--unset", "output", "--set", "output.times=[20,100]"]
 OPTIONS = {name: _EARLY for name in list_examples() if name.startswith("pfhub-")}

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         Mixture,
         Model,
         Obstacle,
+        Surfactant,
         Tabulated,
         Wall,
     )
@@ -69,6 +70,7 @@ __all__ = [
     "SimulationError",
     "SimulationWarning",
     "Solver",
+    "Surfactant",
     "Tabulated",
     "Wall",
     "box",

@@ -141,7 +141,7 @@ def varying_coefficients(
         stated += region.items()
     if flow := getattr(model, "flow", None):
         stated += [("gravity", flow.gravity), ("velocity", flow.initial if starting else None)]
-        for side, wall in model.spec.walls["phi"].items():
+        for side, wall in model.spec.flow_walls.items():
             if isinstance(wall.velocity, tuple) and _varies(wall.velocity):
                 yield VaryingCoefficient(space, "velocity", wall.velocity, side)
     for name, field in stated:

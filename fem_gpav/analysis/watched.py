@@ -8,6 +8,8 @@ import numpy as np
 
 from fem_gpav.analysis.resolution import between_wells
 from fem_gpav.equation import Equation, Fields
+from fem_gpav.equation.flow.adsorption import AMOUNT, CONCENTRATION
+from fem_gpav.model.fluids import in_phases
 from fem_gpav.space.nodes import Nodes
 
 _FADED = 1e-3  # of the largest range that an array has had, which is the least that counts
@@ -45,12 +47,13 @@ def grouped(
 ) -> dict[str, list[np.ndarray]]:
     """Return the arrays of a state that are results, with a vector's components under one name.
 
-    Chemical potentials, loads and the pressure follow from those.
+    Chemical potentials, loads, the pressure and the amount of a surfactant follow from those.
     """
     groups: dict[str, list[np.ndarray]] = {}
     for name, values in arrays.items():
         stem, _, tail = name.partition("_")
         derived = name in ("mu", "load", "pressure") or (stem in ("mu", "load") and tail in fields)
+        derived |= name == AMOUNT
         derived |= stem == "stress" and "displacement_x" in arrays
         if name in fields or (stem and not derived):
             vector = name not in fields and name[-2:] in ("_x", "_y", "_z")
@@ -83,7 +86,10 @@ def watched(
         extent, size = np.ptp(ends, axis=1).max(), np.abs(ends).max()
         peaks[name] = max(peaks.get(name, 0.0), float(extent))
         flowing = name == "velocity" and name not in scales
-        if flowing:
+        dissolved = name == CONCENTRATION and AMOUNT in state.others
+        if dissolved:  # the tension goes as its logarithm
+            least = size
+        elif flowing:
             least = max(_OF_SPEED * size, still_speed(equation, state.arrays))
         else:
             before = _ends(nodes, grouped(earlier.arrays, scales).get(name, rows))
@@ -91,8 +97,8 @@ def watched(
             least = max(_OF_SIZE * size, _OF_DRIFT * drift)
         if unit := max(extent, least, _FADED * peaks[name]):
             # An interface has the cells that it needs, and its spurious currents ask for no more.
-            skipped = _mixed(equation, state) if flowing and shares else None
-            yield Watched(name, rows, unit, None, len(rows) > 1 or flowing, skipped)
+            skipped = _mixed(equation, state) if (flowing or dissolved) and shares else None
+            yield Watched(name, rows, unit, None, len(rows) > 1 or flowing or dissolved, skipped)
 
 
 def still_speed(equation: Equation, arrays: Mapping[str, np.ndarray]) -> float:
@@ -105,8 +111,15 @@ def still_speed(equation: Equation, arrays: Mapping[str, np.ndarray]) -> float:
     pressure = np.ptp(nodes.span(arrays["pressure"])) if "pressure" in arrays else 0.0
     share = np.ptp(nodes.span(arrays[name])) / phases.gap
     pressure += max(_CAPILLARY * share**2, _OF_SIZE) * phases.surface_tension / phases.thickness
-    inertial = math.sqrt(pressure / max(flow.density)) if any(flow.density) else math.inf
-    return _OF_DRIVEN * min(pressure * phases.thickness / max(flow.viscosity), inertial)
+    states = dict(
+        zip(equation.spec.shown, equation.spec.completed(equation.phases.phases), strict=True)
+    )
+    density, viscosity = (
+        in_phases(one, states, equation.phases.where).max()
+        for one in (flow.density, flow.viscosity)
+    )
+    inertial = math.sqrt(pressure / density) if density > 0 else math.inf
+    return _OF_DRIVEN * min(pressure * phases.thickness / viscosity, inertial)
 
 
 def _mixed(equation: Equation, state: Fields) -> np.ndarray:

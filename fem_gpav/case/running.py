@@ -16,6 +16,7 @@ from fem_gpav.case import schema, several, solids
 from fem_gpav.expression import parse
 from fem_gpav.mesh.adaptation.settings import as_adaptive
 from fem_gpav.model.several.field import check_name, known
+from fem_gpav.model.walls import OF_FLOW
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.launcher import say
 from fem_gpav.runtime.parallel import WORLD, on_root, together
@@ -53,14 +54,18 @@ def check_case(case: schema.Case, path: Path) -> str:
     return build.simulation(build.model(), build.initial(), build.stepping()).check()
 
 
-def verify_case(case: schema.Case, path: Path) -> dict[str, dict[str, float]]:
+def verify_case(
+    case: schema.Case, path: Path, thickness: bool = False
+) -> dict[str, dict[str, float]]:
     """Return the errors of the case of the file `path`, as `Simulation.verify` does."""
     build = _builder(case, path)
     build.call("output", fg.Output, path.stem)
     schedule = case.output.given("times", "every", "per_decade")
     simulation = build.simulation(build.model(), build.initial(), build.stepping(), quiet=True)
     with build.blaming(""):
-        return simulation.verify(case.time.end, steady=case.time.steady, **schedule)
+        return simulation.verify(
+            case.time.end, steady=case.time.steady, thickness=thickness, **schedule
+        )
 
 
 class _Builder:
@@ -242,10 +247,18 @@ class _JointBuilder(_Builder):
     _case: several.JointCase
 
     def model(self) -> Any:
-        case, fields = self._case, {}
+        case, fields, shared = self._case, {}, dict[str | int, Any]()
         walls: dict[str, dict] = {name: {} for name in case.fields}
         for side, wall in case.boundary.items():
-            for key, values in solids.others_of(wall).items():
+            stated = solids.others_of(wall)
+            if of_flow := {
+                key: stated[key]
+                for key in (*OF_FLOW, "outflow")
+                if stated.keys() & OF_FLOW and key in stated
+            }:
+                with self.blaming(f"boundary.{side}"):
+                    shared[side] = fg.Wall(**of_flow)
+            for key, values in ((key, stated[key]) for key in stated if key not in OF_FLOW):
                 values = values if isinstance(values, dict) else dict.fromkeys(case.fields, values)
                 with self.blaming(f"boundary.{side}"):
                     known(key, values, list(case.fields))
@@ -266,6 +279,7 @@ class _JointBuilder(_Builder):
         given = self.arguments("model", fg.Mixture) | {"potential": potential}
         given["regions"] = {k: one.model_dump(exclude_none=True) for k, one in case.region.items()}
         given["terms"] = solids.terms(case, self.blaming)
+        given |= {"flow": case.flow and self.call("flow", fg.Flow), "walls": shared}
         with self.blaming(""):
             return fg.Mixture(fields, constants=case.constants, **given)
 

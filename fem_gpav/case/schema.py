@@ -14,6 +14,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -48,6 +49,7 @@ from fem_gpav.storage.folder import MAX_FRAMES
 
 DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 MAX_DROPS = 100_000
+_AS_IS = PlainSerializer(lambda value: value)
 Handler = ValidatorFunctionWrapHandler
 
 
@@ -246,13 +248,34 @@ class Model(Table):
     thermal_noise: NonNegative | None = None
 
 
-class Flow(Table):
-    """[flow]: two fluids, whose velocity is solved for."""
+class Surfactant(Table):
+    """[flow.surfactant]: one that is soluble, and adsorbs by Langmuir's isotherm."""
 
-    density: Several[NonNegative]
-    viscosity: Several[Positive]
+    saturation: Positive
+    langmuir_constant: Positive
+    thermal_energy: Positive
+    diffusivity: Positive
+    initial: OfSpace
+    solubility: list[Positive] | None = None
+
+
+def _property(value: object, as_numbers: Handler, info: ValidationInfo) -> object:
+    """Leave a text for the model to read, since the fields' names are its variables."""
+    if isinstance(value, dict):
+        return {name: number(one, info) for name, one in value.items()}
+    return value if isinstance(value, str) else as_numbers(value)
+
+
+class Flow(Table):
+    """[flow]: the fluids, whose velocity is solved for."""
+
+    density: Annotated[Several[NonNegative], WrapValidator(_property), _AS_IS]
+    viscosity: Annotated[Several[Positive], WrapValidator(_property), _AS_IS]
     gravity: Several[OfSpaceAndTime] | None = None
     initial: Several[OfSpaceAndTime] | None = None
+    force: list[float | str] | None = None
+    immiscible: Switch | None = None
+    surfactant: Surfactant | None = None
 
 
 class Elasticity(Table):
@@ -292,20 +315,27 @@ class SolidWall(Table):
     voltage: Any = None
 
 
-class Boundary(SolidWall):
+class FlowBoundary(Table):
+    """[boundary.NAME]: what one wall asks of a flow."""
+
+    outflow: Switch | None = None
+    velocity: Several[OfSpaceAndTime] | str | None = None
+    pressure: OfSpaceAndTime | None = None
+    slip_length: NonNegative | None = None
+
+    @field_validator("velocity", mode="wrap")
+    @classmethod
+    def _slip_or_vector(cls, value: object, as_vector: Handler) -> object:
+        return value if isinstance(value, str) else as_vector(value)
+
+
+class Boundary(FlowBoundary, SolidWall):
     """[boundary.NAME]: one wall."""
 
     contact_angle: OfSpaceAndTime | None = None
     flux: OfState | None = None
     mu: OfSpaceAndTime | None = None
     phi: OfSpaceAndTime | None = None
-    outflow: Switch | None = None
-    velocity: Several[OfSpaceAndTime] | str | None = None
-
-    @field_validator("velocity", mode="wrap")
-    @classmethod
-    def _slip_or_vector(cls, value: object, as_vector: Handler) -> object:
-        return value if isinstance(value, str) else as_vector(value)
 
     @field_validator("contact_angle")
     @classmethod

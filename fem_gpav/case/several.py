@@ -7,7 +7,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from fem_gpav.case.schema import Case, DatabasePotential, Drops, Imaged, Initial, SolidWall, Table
+from fem_gpav.case.schema import (
+    Case,
+    DatabasePotential,
+    Drops,
+    FlowBoundary,
+    Imaged,
+    Initial,
+    SolidWall,
+    Table,
+)
 from fem_gpav.case.values import (
     NonNegative,
     Number,
@@ -112,21 +121,13 @@ class JointRegion(Table):
     source: Formulas | None = None
 
 
-class JointBoundary(SolidWall):
+class JointBoundary(FlowBoundary, SolidWall):
     """[boundary.NAME]: one wall's conditions, each by the name of the field that it is for."""
 
     contact_angle: Numbers | None = None
     flux: Formulas | None = None
     phi: Formulas | None = None
     mu: Formulas | None = None
-    outflow: Switch | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _no_flow(cls, value: object) -> object:
-        if isinstance(value, dict) and "velocity" in value:
-            raise ValueError("a wall's velocity is for [flow], which takes one field. Remove it.")
-        return value
 
 
 class JointInitial(Initial):
@@ -152,8 +153,6 @@ class JointCase(Case):
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
-        if self.flow:
-            raise ValueError("[flow] takes one field. Remove it, or give model.velocity instead.")
         for name, one in self.fields.items():
             if one.field and not self.mesh.file:
                 raise ValueError(

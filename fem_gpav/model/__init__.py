@@ -9,6 +9,7 @@ from fem_gpav.model.several.calphad import Calphad
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.several.mixture import Mixture
 from fem_gpav.model.solids import Control, Elasticity, Electric
+from fem_gpav.model.surfactant import Surfactant
 from fem_gpav.model.tabulated import Tabulated
 from fem_gpav.model.terms import Auxiliary, Energy, Load
 from fem_gpav.model.walls import Wall
@@ -29,6 +30,7 @@ __all__ = [
     "Mixture",
     "Model",
     "Obstacle",
+    "Surfactant",
     "Tabulated",
     "Wall",
 ]

@@ -74,7 +74,9 @@ def of_phi(name: str, value: Any, constants: Constants) -> Expression:
         raise InputError(f"{name}: {error}") from error
 
 
-def vector(name: str, value: Any, constants: Constants) -> tuple[Expression, ...]:
+def vector(
+    name: str, value: Any, constants: Constants, variables: Sequence[str] = SPACE_TIME
+) -> tuple[Expression, ...]:
     """Return a formula in space and time for each coordinate."""
     if is_ufl(value):
         value = [value[i] for i in range(value.ufl_shape[0])] if value.ufl_shape else str(value)
@@ -82,7 +84,7 @@ def vector(name: str, value: Any, constants: Constants) -> tuple[Expression, ...
         raise InputError(
             f"{name} must have one entry for each coordinate, such as ['y', '0'], not {value!r}."
         )
-    return tuple(formula(name, part, SPACE_TIME, constants) for part in value)
+    return tuple(formula(name, part, variables, constants) for part in value)
 
 
 def as_json(value: Any) -> Any:

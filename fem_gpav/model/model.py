@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fem_gpav.expression import Expression, as_expression, number
-from fem_gpav.model.fluids import checked_flow, written_flow
+from fem_gpav.model.fluids import checked_flow, chosen_mobility, in_phases, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, source_variables
 from fem_gpav.model.potentials import double_well
 from fem_gpav.model.regions import checked_region, piecewise
@@ -39,7 +39,8 @@ class Model:
 
     Args:
         mobility: m, as a number, an expression in phi, x, y, z and t, a Python function of φ, or
-            a constant symmetric matrix. Where it would be negative it counts as 0.
+            a constant symmetric matrix. Where it would be negative it counts as 0. With a flow it
+            may be left out, and is then chosen.
         surface_tension: σ of the double well H = β/(4η²) (φ² − 1)², with β = 3ση/(2√2).
         thickness: η of that double well.
         gradient_coefficient: β, as a number, or as such an expression or function.
@@ -63,7 +64,7 @@ class Model:
         InputError: If a coefficient is missing or impossible.
     """
 
-    mobility: Any
+    mobility: Any = None
     surface_tension: Any = None
     thickness: Any = None
     gradient_coefficient: Any = None
@@ -107,7 +108,6 @@ class Model:
             velocity=given_velocity(self.velocity, names),
         )
         settle(self, flow=checked_flow(self.flow, self.velocity, self.boundaries, names))
-        self._settle_mobility()
         given = tuple(name for pair in _PAIRS for name in pair if getattr(self, name) is not None)
         if given not in _PAIRS:
             raise InputError(
@@ -124,6 +124,7 @@ class Model:
             settle(self, gradient_coefficient=beta, potential=potential)
         settle(self, H=piecewise(potential, self.regions, "potential"))
         settle(self, beta=math.nan if isinstance(beta, Expression) else beta)
+        self._settle_mobility()
         settle(self, spec=self._spec(as_expression(beta)))
         check_auxiliary_names(self.spec)
 
@@ -155,7 +156,25 @@ class Model:
 
         return model_card(self)
 
+    def _chosen_mobility(self) -> float:
+        if self.potential is None or self.flow is None:
+            stated = (
+                as_expression(0 if one is None else one)
+                for one in (self.surface_tension, self.thickness)
+            )
+            tension, thickness = (float(in_phases(one, {})) for one in stated)
+            return chosen_mobility(self.flow, {"phi": (-1, 1)}, tension, thickness, 2.0)
+        found = replace(self, mobility=1.0).scales()
+        if not (found.binodal and found.surface_tension and found.thickness):
+            raise InputError("a potential with no two wells needs a mobility. Give the model one.")
+        gap = found.binodal[1] - found.binodal[0]
+        return chosen_mobility(
+            self.flow, {"phi": found.binodal}, found.surface_tension, found.thickness, gap
+        )
+
     def _settle_mobility(self) -> None:
+        if self.mobility is None:
+            settle(self, mobility=self._chosen_mobility())
         if is_tensor(self.mobility):
             given, largest, anisotropy = normalised(self.mobility)
             scalar = number(largest)
@@ -204,6 +223,7 @@ class Model:
             walls={"phi": self.boundaries},
             velocity=self.velocity,
             flow=self.flow,
+            flow_walls=self.boundaries,
             thermal_noise=self.thermal_noise,
             terms=self.terms,
             constants=self.constants or {},

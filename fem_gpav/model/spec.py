@@ -37,6 +37,7 @@ class Spec(NamedTuple):
         walls: The conditions on each field, by its name.
         velocity: A given one, which carries every field.
         flow: The fluids, if the velocity is solved for.
+        flow_walls: The conditions on that flow, and on what it carries in and out.
         thermal_noise: kT.
         terms: The user's own.
         constants: The names that a text may use.
@@ -59,6 +60,7 @@ class Spec(NamedTuple):
     walls: Mapping[str, Walls] = Table({})
     velocity: tuple[Expression, ...] | Callable | None = None
     flow: Flow | None = None
+    flow_walls: Walls = Table({})
     thermal_noise: float = 0.0
     terms: Sequence[UserTerm] = ()
     constants: Mapping[str, Any] = Table({})

@@ -5,14 +5,24 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from fem_gpav.model.formulas import OF_STATE, SPACE_TIME, Constants, formula, vector
-from fem_gpav.runtime.errors import InputError, choice
+from fem_gpav.runtime.errors import InputError, choice, non_negative
 from fem_gpav.runtime.values import unchanging
 
 # A wall takes one condition on what passes through it, and one on φ.
 CONFLICTS = {
     ("flux", "mu"): "a held mu lets through whatever it takes to hold it",
     ("phi", "contact_angle"): "a wall at which phi is held has no contact line",
+    (
+        "velocity",
+        "pressure",
+    ): "the fluids pass a given pressure at whatever velocity follows from it",
+    (
+        "pressure",
+        "slip_length",
+    ): "the fluids pass a given pressure, and slip only along a solid wall",
+    ("outflow", "slip_length"): "nothing crosses a wall along which the fluids slip",
 }
+OF_FLOW = ("velocity", "pressure", "slip_length")  # only a flow that is solved for obeys these
 OPEN_TO_FLOW = ("outflow", "phi", "mu")  # a flow carries φ through a wall with any of these
 
 
@@ -30,6 +40,9 @@ class Wall:
         outflow: Whether what the flow brings here leaves.
         contact_angle: Degrees, through the phase of larger φ.
         velocity: Where the flow is solved for: "slip", or one entry for each coordinate.
+        pressure: Likewise, the pressure at which the fluids pass freely. One that is the same all
+            along the wall is their mean there.
+        slip_length: Likewise, a number: how far behind the wall the fluids would be at rest on it.
 
     Raises:
         InputError: If two conditions conflict.
@@ -41,6 +54,8 @@ class Wall:
     outflow: bool = False
     contact_angle: Any = None
     velocity: Any = None
+    pressure: Any = None
+    slip_length: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.outflow, bool):
@@ -78,6 +93,8 @@ def checked_wall(boundary: str | int, wall: Any, constants: Constants) -> Wall:
             given[key] = (
                 "slip" if slips else vector(f'{name}, unless it is "slip",', value, constants)
             )
+        elif key == "slip_length":
+            given[key] = non_negative(name, formula(name, value, (), constants).value)
         elif key != "outflow":
             given[key] = formula(name, value, OF_STATE if key == "flux" else SPACE_TIME, constants)
     return Wall(**given)

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -87,6 +88,9 @@ def _draw(
     if isinstance(painter, JointPainter):
         painter.learn(phases, history, summary["measure"])
     shown = frames if painter.key else visible(frames, history, span, scale.field)
+    if "max_surfactant" in history and len(painter.camera.axes) == 2:  # it outlines the drops too
+        most = float(history["max_surfactant"].max()) or 1.0
+        painter.scale = replace(scale, low=0.0, high=most, field="surfactant")
     times, paths = zip(*_spread(shown, _SNAPSHOTS), strict=True)
     pictures = [painter.paint(path) for path in paths]
     if painter.open_up(paths, pictures, cutaway):

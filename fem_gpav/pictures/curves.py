@@ -20,6 +20,7 @@ _OPTIONAL = {
     "mean strain": ("mean_strain_xx", "mean_strain_yy", "mean_strain_zz"),
     "kinetic energy": ("kinetic_energy",),
     "top speed": ("max_speed",),
+    "surfactant": ("surfactant_amount",),
     "velocity of the drop": ("drop_u", "drop_v", "drop_w"),
     "roundness of the drop": ("drop_roundness",),
     "number of regions": ("regions_positive", "regions_negative"),

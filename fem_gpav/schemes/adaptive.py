@@ -159,7 +159,9 @@ class AdaptiveSteps:
         dt = max(
             dt, _BRIEF * self._natural
         )  # or an adaptive mesh would chase an ever thinner layer
-        step = self._plan(now, now, 1, min(dt, stepper.longest(now)), run.last)
+        after = now.time + 1e3 * math.ulp(now.time)
+        jumps = (forcing.jump(after, after + dt) for forcing in self._equation.forcings)
+        step = self._plan(now, now, 1, min(dt, stepper.longest(now)), min([run.last, *jumps]))
         step.loosest = 1e-6
         level = stepper.attempt(step)
         if not math.isfinite(level.energy):

@@ -61,8 +61,9 @@ class Integrator:
             numerics.equation.with_potential(phi, self.start),
             first_draw(start.seed),
         )
-        if isinstance(start.phi, Nodal) and start.phi.velocity and model.flow:
-            fields = fields.including(start.phi.velocity(space))
+        first = next(iter(start.phi.values())) if isinstance(start.phi, Mapping) else start.phi
+        if isinstance(first, Nodal) and first.velocity and model.flow:
+            fields = fields.including(first.velocity(space))
         self._now = self._before = self._booked(numerics, self.start, fields, {})
         self._earlier: dict[str, int] = {}
         self.marks = _marks(numerics.equation, phi)

@@ -331,11 +331,13 @@ class Simulation(Queries):
         every: float | None = None,
         per_decade: int | None = None,
         steady: float | None = None,
+        thickness: bool = False,
     ) -> dict[str, dict[str, float]]:
         """Return the errors of a run from the present state to `end`. This simulation stays put.
 
         The run is made three times: as it is, at a higher degree, and with shorter steps. They are
         compared at the end, and at the times that the other arguments name as in an `Output`.
+        With `thickness`, a fourth run has interfaces half as thick, and adds an entry of that name.
 
         Returns:
             The largest relative differences, as {"energy": {"space": e, "time": e}, "phi": {...}}.
@@ -349,11 +351,11 @@ class Simulation(Queries):
         initial = initial if self.steps or self._initial is None else self._initial
 
         def rerun(**arguments: Any) -> tuple[Simulation, RunLog]:
-            again = Simulation(model=self.model, start=self.time, **arguments)
+            again = Simulation(**{"model": self.model, "start": self.time} | arguments)
             return again, again._log
 
         schedule = {"times": times, "every": every, "per_decade": per_decade}
-        return own_errors(rerun, self._integrator, initial, end, steady, schedule)
+        return own_errors(rerun, self._integrator, initial, end, steady, schedule, thickness)
 
     def __setattr__(self, name: str, value: Any) -> None:
         known = getattr(Simulation, name, None)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.analysis.snapshot import Snapshot
+from fem_gpav.equation.flow.adsorption import AMOUNT, CONCENTRATION
 from fem_gpav.equation.flow.momentum import VELOCITY
 from fem_gpav.equation.initial import Nodal
 from fem_gpav.results.queries import Queries
@@ -31,12 +32,16 @@ def as_initial(initial: Any) -> Any:
 
 
 def _velocity(run: Queries, space: Discretization) -> dict[str, np.ndarray]:
-    """Return a run's velocity at the nodes, if it has one. Outside its mesh it is 0. Collective."""
+    """Return any velocity and surfactant of a run, which are 0 outside its mesh. Collective."""
     earlier = run.frame().snapshot
     if "velocity" not in earlier.names:
         return {}
-    values = _sampled(earlier, "velocity", space.nodes.coordinates[:, : earlier.bounds.shape[1]])
-    return dict(zip(VELOCITY[: space.geometry.gdim], np.nan_to_num(values).T.copy(), strict=False))
+    points = space.nodes.coordinates[:, : earlier.bounds.shape[1]]
+    values = np.nan_to_num(_sampled(earlier, "velocity", points))
+    arrays = dict(zip(VELOCITY[: space.geometry.gdim], values.T.copy(), strict=False))
+    if {CONCENTRATION, AMOUNT} <= set(earlier.names):
+        arrays[CONCENTRATION] = np.nan_to_num(_sampled(earlier, CONCENTRATION, points))
+    return arrays
 
 
 def _sampled(earlier: Snapshot, name: str, points: np.ndarray) -> np.ndarray:

@@ -84,6 +84,11 @@ class Patch:
             rule = {"quadrature_rule": "GLL", "quadrature_degree": 2 * geometry.degree - 1}
         return facet_measure(space.domain.mesh, space.domain.facets(self.name))(metadata=rule)
 
+    def lumped(self) -> np.ndarray:
+        """Return the diagonal of a matrix that is at least the wall's mass matrix."""
+        sizes = abs(self._basis)
+        return self._spread(sizes.T @ (self.weights * (sizes @ np.ones(sizes.shape[1]))))
+
     def _spread(self, values: np.ndarray) -> np.ndarray:
         local = np.zeros(len(self._nodes.numbers))
         local[self._local] = values

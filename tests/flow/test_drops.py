@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fluids import OUTLET, SLIP, mapped, two_fluids
+from fluids import OUTLET, SLIP, graded, mapped, radius, two_fluids
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import iv, kv
@@ -14,18 +14,6 @@ MIRRORS = {"left": SLIP, "bottom": SLIP}
 
 def wobbling(shape, thickness):
     return f"tanh((0.25*(1 + {shape}) - sqrt(x^2 + y^2))/(sqrt(2)*{thickness}))"
-
-
-def graded(fine, side, cells):
-    """Return a square whose cells are `fine`/`cells` wide near the axes, and grow far from them."""
-    return mapped(lambda x, y: [fine * u + (side - fine) * u**24 for u in (x, y)], [cells] * 2)
-
-
-def radius(run, angle):
-    """Return how far from the origin the interface lies in a direction."""
-    distances, phi = run.line([0, 0], [0.33 * np.cos(angle), 0.33 * np.sin(angle)], 400)
-    near = np.abs(phi) < 0.5
-    return np.interp(0, -phi[near], distances[near])
 
 
 @pytest.mark.parametrize(

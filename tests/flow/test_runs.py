@@ -18,8 +18,12 @@ INLET = fg.Wall(velocity=["6*y*(1 - y)", 0], phi=-1)
 DROP = fg.Drops([[1.2, 0.45]], 0.3)
 CASE = """
 mesh = { shape = "rectangle", size = [1, 1], cells = [8, 8], periodic = ["x"] }
-model = { mobility = 1e-3, surface_tension = 1, thickness = 0.09 }
-flow = { density = [2, 1], viscosity = 0.1, gravity = [0, "-g"], initial = [1, 0] }
+model = { surface_tension = 1, thickness = 0.09 }
+flow.density = [2, 1]
+flow.viscosity = 0.1
+flow.gravity = [0, "-g"]
+flow.initial = [1, 0]
+flow.immiscible = true
 constants.g = 0.5
 boundary.top.velocity = "slip"
 boundary.bottom.velocity = [1, 0]
@@ -41,6 +45,15 @@ def ending(cell, folder, end):
         end, fg.Output(folder, resume=True, pictures=False, diagnostics=["drop"]), progress=False
     )
     return {name: values[-1] for name, values in run.history.items()}
+
+
+@pytest.mark.extended
+def test_the_plain_path_gives_the_same_run():
+    runs = [channel(solver=fg.Solver(name, tolerance=1e-6), dt=2e-3) for name in ("auto", "lu")]
+    for run in runs:
+        run.run(0.01)
+    for name in ("energy", "kinetic_energy", "max_speed"):
+        assert runs[1].history[name] == pytest.approx(runs[0].history[name], rel=1e-5)
 
 
 def test_a_drop_leaves_by_the_outlet_and_its_mass_is_booked():
@@ -116,8 +129,7 @@ def test_a_run_is_not_steady_while_only_its_velocity_changes():
 def test_a_case_file_gives_frames_columns_and_arrows(tmp_path, capsys):
     (tmp_path / "case.toml").write_text(CASE)
     assert main(["run", str(tmp_path / "case.toml"), "--out", str(tmp_path / "out")]) == 0
-    (warning,) = capsys.readouterr().err.splitlines()
-    assert "a drop has lost" in warning  # its radius is under three thicknesses
+    assert capsys.readouterr().err == ""
     first = meshio.read(tmp_path / "out" / "frames" / "frame-000000.vtu")
     along = np.tile([1, 0, 0], (len(first.points), 1))
     assert first.point_data["velocity"] == pytest.approx(along, abs=1e-4)
@@ -174,6 +186,12 @@ def test_each_piece_of_a_mesh_has_its_own_pressure_and_mass():
         ({"walls": {"left": INLET}}, "bring in a volume of 1 and take out 0 in"),
         ({"walls": {"left": fg.Wall(velocity=["min(t, 1)", 0], phi=1)}}, "cannot be compressed"),
         ({"walls": {"left": fg.Wall(velocity="slip", outflow=True)}}, "cannot be an outflow too"),
+        ({"walls": {"top": {"velocity": [1, 0], "pressure": 1}}}, "both velocity and pressure"),
+        ({"walls": {"top": {"slip_length": 1, "pressure": 1}}}, "both pressure and slip_length"),
+        ({"walls": {"top": {"slip_length": 1, "outflow": True}}}, "both outflow and slip_length"),
+        ({"walls": {"top": {"slip_length": 1, "velocity": "slip"}}}, "both slip, which"),
+        ({"walls": {"top": {"slip_length": 1, "velocity": [0, 1]}}}, "only a solid wall"),
+        ({"walls": {"top": {"slip_length": -1}}}, "slip length of 'top' must"),
         ({"walls": {"lid": SLIP}}, "no boundary 'lid'"),
     ],
 )

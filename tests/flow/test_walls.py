@@ -135,3 +135,46 @@ def test_a_square_duct_has_its_drag(cell):
     slope = run.at([2, 0.5, 0.5], "pressure") - run.at([3, 0.5, 0.5], "pressure")
     assert slope == pytest.approx(28.454, rel=1e-2)  # by the Fourier series
     assert run.at([3, 0.5, 0.5], "velocity") == pytest.approx([2.0963, 0, 0], abs=2e-2)
+
+
+@pytest.mark.parametrize(
+    ("density", "cell", "symmetry"),
+    [(0, "quadrilateral", None), (2, "triangle", None), (0, "quadrilateral", "axial")],
+)
+def test_a_channel_with_a_slip_length_flows_under_given_pressures(density, cell, symmetry):
+    """With G the pressure's slope over ν, u = G (1 − x² + 2b)/2 in a plane, and half in a pipe."""
+    walls = {
+        "bottom": fg.Wall(pressure=13, phi=-1),
+        "top": fg.Wall(pressure=1, outflow=True),
+        "right": fg.Wall(slip_length=0.2),
+    } | ({} if symmetry else {"left": SLIP})
+    mesh = fg.rectangle([1, 3], [4, 6], cell=cell)
+    run = fg.Simulation(mesh, two_fluids(density, [2, 7], walls), -1, symmetry=symmetry)
+    run.run(6 if density else 0.1)
+    exact = (1.4 - ACROSS**2) / (2 if symmetry else 1)
+    for y in (0, 1.2, 3):
+        points = np.column_stack([ACROSS, y + 0 * ACROSS])
+        assert run.at(points, "velocity")[:, 1] == pytest.approx(exact, rel=2e-3)
+        assert run.at(points, "pressure") == pytest.approx(13 - 4 * y, abs=0.01)
+
+
+def test_a_moving_wall_with_a_slip_length_drags_less():
+    walls = {"top": fg.Wall(velocity=[3, 0], slip_length=0.5), "bottom": fg.Wall(slip_length=1.5)}
+    run = fg.Simulation(fg.rectangle(1, 4, periodic=["x"]), two_fluids(0, 2, walls), -1)
+    found = run.at(np.column_stack([ACROSS, ACROSS]), "velocity")[:, 0]
+    assert found == pytest.approx(ACROSS + 1.5, rel=1e-3)
+
+
+def test_a_short_pulse_of_pressure_is_not_stepped_over():
+    push = fg.Wall(pressure="where(abs(t - 3) < 0.005, 10, 0)", phi=-1)
+    walls = {"left": push, "right": OUTLET, "top": SLIP, "bottom": SLIP}
+    run = fg.Simulation(fg.rectangle(1, 3), two_fluids(1, 1, walls), -1)
+    run.run(6)
+    assert run.history["max_speed"][-1] == pytest.approx(0.1, rel=1e-3)
+
+
+def test_a_force_of_the_users_own_drives_a_creeping_flow():
+    model = two_fluids(0, 2, force=["-4*phi", 0])
+    run = fg.Simulation(fg.rectangle(1, 4, periodic=["x"]), model, -1)
+    found = run.at(np.column_stack([ACROSS, ACROSS]), "velocity")[:, 0]
+    assert found == pytest.approx(ACROSS * (1 - ACROSS), rel=1e-3)

@@ -46,7 +46,7 @@ def rows(key, upper, lower):
         (lambda: fg.Mixture({"t": field()}, potential=0), "cannot be named 't'"),
         (lambda: fg.Mixture({"mu_a": field()}, potential=0), "cannot be named 'mu_a'"),
         (lambda: fg.Mixture({"my oil": field()}, potential=0), "letters, digits and _"),
-        (lambda: liquids((1, 1, 2.1), 0.1), "admit no lens: 2.1 between 'b' and 'c'.*'a'"),
+        (lambda: liquids((1, 1, 4.1), 0.1), "square root of each tension must be less"),
         (lambda: liquids((1, 1, -1), 0.1), "'b' and 'c' need a surface_tension"),
         (lambda: liquids((1, 1, 1), None), "thickness and mobility"),
         (lambda: liquids((1, 1, 1), 0.1, a={1: 20}, b={1: 160}), "leave none between"),
@@ -98,7 +98,7 @@ def test_a_start_that_is_impossible(model, start, message):
         ("initial.phi=0", "goes under each [fields.NAME], as initial"),
         ("boundary.left.contact_angle=60", "a table by the fields' names"),
         ("boundary.left.contact_angle={ b = 60 }", "'b', which is no field"),
-        ("flow={ density = 1, viscosity = 1 }", "[flow] takes one field"),
+        ("flow={ density = 1, viscosity = 1 }", "a flow needs a mesh that fills"),
     ],
 )
 def test_a_case_that_is_impossible(change, message, tmp_path, capsys):

@@ -12,7 +12,7 @@ from fem_gpav.space.discretization import Discretization
 _CORNER = 0.12  # tan² of half the angle from which two facets form a corner, and not a curve
 
 
-class Facing(NamedTuple):
+class WallNormals(NamedTuple):
     """Some owned nodes, their unit outward normals, and the projectors onto their tangents.
 
     Along an edge there is only one tangent, and in a corner none.
@@ -64,7 +64,7 @@ def facets_among(space: Discretization, marked: np.ndarray) -> np.ndarray:
     return at_cells[:, np.array(closures)].all(axis=2)
 
 
-def facing(space: Discretization, facets: np.ndarray) -> Facing:
+def wall_normals(space: Discretization, facets: np.ndarray) -> WallNormals:
     """Return the nodes of the facets that are true in an array [cell, facet], and their normals.
 
     Each facet counts by its area, so that a flow along the tangents does not leak.
@@ -83,7 +83,7 @@ def facing(space: Discretization, facets: np.ndarray) -> Facing:
     normals = np.where(lengths > 0, sums / np.where(lengths > 0, lengths, 1), vectors[:, :, -1])
     smooth = np.eye(dimension) - normals[:, :, None] * normals[:, None]
     sharp = (vectors * free[:, None]) @ vectors.swapaxes(1, 2)
-    return Facing(chosen, normals, np.where(free[:, -2, None, None], smooth, sharp))
+    return WallNormals(chosen, normals, np.where(free[:, -2, None, None], smooth, sharp))
 
 
 def _reference_normal(cell: basix.CellType, facet: int) -> np.ndarray:

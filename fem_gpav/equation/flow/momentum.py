@@ -1,4 +1,4 @@
-"""Two fluids on a mesh: their properties, their walls, and their rows in a state."""
+"""Fluids on a mesh: their properties, their walls, and their rows in a state."""
 
 import math
 from functools import cached_property
@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.equation.flow.integrals import Fluids, Integrals
+from fem_gpav.equation.flow.boundary import VelocityConditions
+from fem_gpav.equation.flow.fluids import Fluids, Properties
+from fem_gpav.equation.flow.forces import BodyForces
+from fem_gpav.equation.flow.forms import Parameters
+from fem_gpav.equation.flow.integrals import FlowIntegrals
 from fem_gpav.equation.flow.outlets import Outlets
 from fem_gpav.equation.flow.pieces import PieceSums
-from fem_gpav.equation.flow.rim import Rim
 from fem_gpav.equation.state import Fields, State
+from fem_gpav.equation.terms.mobility import Mobility
 from fem_gpav.equation.terms.term import Problem
+from fem_gpav.model.scales.interfaces import Interface
 from fem_gpav.runtime.errors import InputError
-from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.space.given.sampling import Sampler
 
 VELOCITY, PRESSURE = ("velocity_x", "velocity_y", "velocity_z"), "pressure"
@@ -21,7 +25,7 @@ _SMOOTHING = 2.0  # the least that keeps a coarse cavity's corners from overshoo
 WIDEST = 1e3  # α over the domain's length squared, at which M no longer counts beside αK
 
 
-class Surrogate(NamedTuple):
+class Preconditioner(NamedTuple):
     """s(φ) × `rate` × (M + αK): the constant matrix, scaled by rows, that stands for a step's."""
 
     scale: np.ndarray
@@ -31,48 +35,70 @@ class Surrogate(NamedTuple):
 
 
 class Momentum:
-    """Two fluids on a mesh, with their walls. The constructor and methods are collective.
+    """Fluids on a mesh, with their walls. The constructor and methods are collective.
 
     Attributes:
         names: Those of the nodal arrays of the velocity, and then of the pressure.
-        inertial: Whether the fluids have a density.
         closed: Whether each node's piece of the mesh has no outlet.
         volumes: That piece's measure.
         shares: A positive share of the volume for each node.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.space, self.model, self.phases = space, model, phases = problem
+    def __init__(self, problem: Problem, mobility: Mobility) -> None:
+        self.space, self.model, self.phases = space, model, _ = problem
+        self.spec = model.spec
         self.flow, self.dimension = flow, dimension = model.flow, space.geometry.gdim
         _check(problem)
-        self.names, self.inertial = (*VELOCITY[:dimension], PRESSURE), any(flow.density)
-        self.integrals, self.rim = Integrals(space), Rim(problem)
-        patches = self.rim.outlets
-        self.outlets = Outlets(space, self.rim.leaving, patches) if patches else None
+        self.names = (*VELOCITY[:dimension], PRESSURE)
+        self.integrals, self.walls = FlowIntegrals(space), VelocityConditions(problem)
+        self.fluids = Fluids(problem, mobility)
+        self.forces = BodyForces(problem, self.integrals)
+        self.outlets = None
+        if patches := self.walls.outlets:
+            stated = {space.domain.boundaries.find(k): v for k, v in self.spec.flow_walls.items()}
+            conditions = [stated[patch.name] for patch in patches]
+            self.outlets = Outlets(space, self.walls.leaving, patches, conditions)
         self.pieces, drained = PieceSums(space.nodes), np.zeros(space.nodes.size)
         drained[self.outlets.nodes if self.outlets else []] = 1
         drains, self.volumes = self.pieces.sums(drained, space.weights)
         self.closed = drains == 0
         self.gravity = flow.gravity and Sampler(space, "gravity", flow.gravity, dimension)
         self._steady_gravity: np.ndarray | None = None
-        channels = model.spec.channels
-        self.mobility = Formulas(space, [m for _, m in channels]) if channels else None
         self.shares = self.integrals.shares
-        self.near_walls = self.integrals.around(self.rim.nodes)
-        (thin, dense), (runny, thick) = flow.density, flow.viscosity
-        self.fluids = Fluids(
-            phases.wells[0], 1 / phases.gap, thin, dense - thin, runny, thick - runny
+        self.near_walls = self.integrals.around(self.walls.nodes)
+
+    @property
+    def forced(self) -> bool:
+        """Whether anything from outside works on the fluids."""
+        walls, pressures = self.walls, self.outlets and self.outlets.pressures
+        inside = self.gravity or self.forces.any or self.flow.surfactant
+        return bool(inside or walls.given or walls.sliding or pressures)
+
+    @property
+    def starts_with_interfaces(self) -> bool:
+        """Whether some field starts near both of its wells."""
+        return any(
+            own.separate and np.ptp(own.span) > own.gap / 2 for own in self.phases.each.values()
         )
 
-    def share(self, phi: np.ndarray) -> np.ndarray:
-        """Return the share of the second fluid."""
-        share = phi - self.fluids.low
-        share *= self.fluids.per_gap
-        return np.clip(share, 0, 1, out=share)
-
-    def density(self, phi: np.ndarray) -> np.ndarray:
-        """Return ϱ."""
-        return self.fluids.density + self.fluids.more_density * self.share(phi)
+    @cached_property
+    def capillary_step(self) -> float:
+        """The step up to which the shortest ripples of every interface stay stable."""
+        phases = self.phases
+        diffusing = (
+            self.spec.conserved.all() and not self.spec.channels and self.spec.anisotropy is None
+        )
+        steps = []
+        for one in phases.interfaces or [
+            Interface(phases.states, phases.surface_tension, phases.thickness)
+        ]:
+            density, viscosity = self.fluids.in_states(one.states[:, [0, -1]]).sum(axis=1)
+            # The mobility of a single field from 0 to 1 that has the same interface.
+            mobility = 0.0
+            if diffusing and one.jump.any():
+                mobility = 1 / float(one.jump @ np.linalg.solve(self.spec.mobility, one.jump))
+            steps.append(_capillary_step(one.tension, one.thickness, density, viscosity, mobility))
+        return min(steps)
 
     def pull(self, time: float) -> np.ndarray:
         """Return gravity, which there must be, as [axis, node]."""
@@ -82,55 +108,60 @@ class Momentum:
 
     def rows(self, state: State, out: np.ndarray | None = None) -> np.ndarray:
         """Return the rows of a state's velocity and pressure, or as many as `out` has room for."""
-        out = np.empty((self.dimension + 1, len(state.phi))) if out is None else out
+        out = np.empty((self.dimension + 1, self.space.nodes.size)) if out is None else out
         for name, row in zip(self.names, out, strict=False):
             if isinstance(state, Fields):
-                row[:] = state.arrays[name]
+                row[:] = state[name]
             else:
-                ends = state.here.arrays[name], state.there.arrays[name]
+                ends = state.here[name], state.there[name]
                 self.space.nodes.kernels.between(len(row), *ends, state.fraction, row)
         return out
 
     def velocity(self, state: State) -> np.ndarray:
         """Return the rows of a state's velocity."""
-        return self.rows(state, np.empty((self.dimension, len(state.phi))))
+        return self.rows(state, np.empty((self.dimension, self.space.nodes.size)))
 
-    def kinetic_energy(self, velocity: np.ndarray, phi: np.ndarray) -> float:
+    def kinetic_energy(self, velocity: np.ndarray, properties: Properties) -> float:
         """Return ∫ ϱ |u|²/2."""
-        share = self.integrals.kinetic(self.fluids, velocity, phi) if self.inertial else 0.0
+        if not self.fluids.inertial:
+            return 0.0
+        share = self.integrals.kinetic(velocity, properties.density, properties.densities[0])
         return self.space.nodes.sum(share)[0]
 
-    def surrogate(self, tau: float, phi: np.ndarray) -> tuple[Surrogate, Fluids]:
-        """Return the matrix that is at least ϱ/τ M + νK in both fluids, and the numbers for it.
+    def preconditioner(self, tau: float, fluid: Properties) -> tuple[Preconditioner, Parameters]:
+        """Return the matrix that is at least ϱ/τ M + νK in every fluid, and the step's numbers.
 
         s is ϱ/τ + ν k² at a middling wavenumber k. α comes from a ladder, so that it recurs.
         """
-        inertia, viscosity = np.array(self.flow.density) / tau, np.array(self.flow.viscosity)
-        first, second = scales = inertia + viscosity * self._middling
-        rate, sticky = (inertia / scales).max(), (viscosity / scales).max()
+        nodes, fineness = self.space.nodes, self.integrals.fineness
+        inertia, viscosity = fluid.samples[0] / tau, fluid.samples[1]
+        scales = inertia + viscosity * self._middling
+        rate, sticky, per_least = nodes.largest(inertia / scales, viscosity / scales, 1 / scales)
         alpha = WIDEST * self.space.length**2
         if rate * alpha > sticky:
             alpha *= 2.0 ** (math.ceil(2 * math.log2(sticky / rate / alpha)) / 2)
         else:
             rate = sticky / alpha
-        fluids = self.fluids._replace(
-            scale=first,
-            more_scale=second - first,
+        parameters = Parameters(
+            least_density=fluid.densities[0],
+            least_viscosity=fluid.viscosities[0],
             rate=1 / tau,
+            wavenumber=math.sqrt(self._middling),
             inert=rate,
-            smoothing=_SMOOTHING / self.integrals.fineness,
-            sticky=rate * alpha * self.integrals.fineness,
-            mobility=1.0 if self.mobility else self.phases.mobility,
+            sticky=rate * alpha * fineness,
+            smoothing=_SMOOTHING / fineness,
         )
-        scale = self.share(phi)
-        scale *= second - first
-        scale += first
-        return Surrogate(scale, min(first, second), rate, alpha), fluids
+        scale = nodes.combine(1 / tau, fluid.density, self._middling, fluid.viscosity)
+        return Preconditioner(scale, 1 / per_least, rate, alpha), parameters
 
     @cached_property
     def _middling(self) -> float:
+        """The square of a wavenumber between the domain's and the mesh's."""
         space = self.space
-        return 10 / space.length / (space.volume / space.nodes.total) ** (1 / self.dimension)
+        girth = math.pi * space.nodes.bounds[:, 0].sum() if space.symmetry else 1.0
+        return (
+            10 / space.length / (space.volume / girth / space.nodes.total) ** (1 / self.dimension)
+        )
 
 
 def _check(problem: Problem) -> None:
@@ -140,13 +171,19 @@ def _check(problem: Problem) -> None:
             "a flow needs a mesh that fills a plane or a volume, and this one is a line or a "
             "surface. Use another mesh, or give the model a velocity in place of the flow."
         )
-    if problem.model.spec.anisotropy is not None and len(set(problem.model.flow.density)) > 1:
-        raise InputError(
-            "a tensor mobility cannot be combined with a flow of unequal densities. Give a scalar "
-            "mobility, or one density."
-        )
-    if not problem.phases.separate:
-        raise InputError(
-            "a flow of two fluids needs a potential with two wells, and none was found. Give the "
-            "model its wells."
-        )
+
+
+def _capillary_step(
+    tension: float, thickness: float, density: float, viscosity: float, mobility: float
+) -> float:
+    """Return that of one interface, given the sums of ϱ and of ν on its two sides.
+
+    Viscosity and diffusion both lengthen it, by factors that are measured. With little of either it
+    is a small part of the ripples' period, since an extrapolation feeds them slightly at any step.
+    """
+    viscous = viscosity * (thickness + 8 * math.sqrt(mobility * viscosity)) / tension
+    if inertial := math.sqrt(density * thickness**3 / tension):
+        relaxing = 12 * math.sqrt(2) * tension * mobility / thickness**3  # the profile's rate
+        damping = viscosity * thickness / tension / inertial + 0.3 * inertial * relaxing
+        inertial *= min(damping, 1) ** (1 / 3)
+    return viscous / 2 + math.hypot(viscous / 2, inertial)

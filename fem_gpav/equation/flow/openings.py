@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from fem_gpav.equation.flow.facets import WallNormals
 from fem_gpav.equation.flow.momentum import Momentum
+from fem_gpav.model.walls import OPEN_TO_FLOW, conditions
 from fem_gpav.runtime.errors import InputError
+from fem_gpav.space.given.sampling import Sampler
 from fem_gpav.space.patch import Patch
 
 _TIMES = 0.0, 3.7e-4, 0.043, 0.61, 2.9, 83.0  # at which a velocity is asked whether it ever crosses
-_NET, _GROSS = (
-    1e-3,
-    0.02,
-)  # shares of its speed. Along a curved wall it crosses the facets a little.
+# Shares of its speed from which it does. Along a curved wall it crosses the facets a little.
+_NET, _GROSS = 1e-3, 0.02
 _MISMATCH = 0.01  # of the flows in and out, up to which their difference is spread over the volume
 
 
@@ -20,16 +21,37 @@ class Openings:
     Attributes:
         patches: The outlets, and the walls whose velocity crosses them.
         nodes: Their owned nodes, wall by wall.
+        inlet_nodes: Those of the walls that hold φ.
         unnamed: The names of those of the latter that say nothing of φ.
     """
 
     def __init__(self, momentum: Momentum) -> None:
-        self._momentum, rim, walls = momentum, momentum.rim, momentum.model.spec.walls["phi"]
-        crossed = [name for name in rim.given if walls[name].outflow or self._crosses(name)]
-        self.patches = [*rim.outlets, *(Patch(momentum.space, name) for name in crossed)]
-        conditions = ((name, walls[name].phi, walls[name].mu) for name in crossed)
-        self.unnamed = [n for n, *held in conditions if held == [None] * 2 and not walls[n].outflow]
+        self._momentum = momentum
+        walls, stated = momentum.walls, momentum.spec.flow_walls
+        for name in (name for name, given in walls.sliding.items() if self._crosses(*given)):
+            raise InputError(
+                f"the velocity of {name!r} crosses it, and only a solid wall has a slip_length. "
+                "Remove that, or let the wall move along itself."
+            )
+        crossed = [
+            name
+            for name, given in walls.given.items()
+            if stated[name].outflow or self._crosses(*given)
+        ]
+        self.patches = [*walls.outlets, *(Patch(momentum.space, name) for name in crossed)]
+        self.unnamed = [
+            name
+            for name, wall in stated.items()
+            if name in crossed or wall.pressure is not None
+            if not conditions(wall).keys() & OPEN_TO_FLOW
+        ]
         self.nodes = np.concatenate([np.arange(0), *(patch.nodes for patch in self.patches)])
+        inlets = {
+            momentum.space.domain.boundaries.find(n) for n, w in stated.items() if w.phi is not None
+        }
+        self.inlet_nodes = np.concatenate(
+            [np.arange(0), *(patch.nodes for patch in self.patches if patch.name in inlets)]
+        )
         self._walls = np.repeat(range(len(self.patches)), [len(p.nodes) for p in self.patches])
 
     def inflows(self, velocity: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,7 +61,7 @@ class Openings:
         """
         pieces, nodes = self._momentum.pieces, self.nodes
         volume, carried = self._entering(velocity, phi)
-        outlets = self._walls < (len(self._momentum.rim.outlets) or len(self.patches))
+        outlets = self._walls < (len(self._momentum.walls.outlets) or len(self.patches))
         excess, leaving = pieces.sums(volume, np.abs(volume) * outlets, at=nodes, back=nodes)
         carried -= np.abs(volume) * outlets * phi[nodes] * excess / np.where(leaving, leaving, 1)
         return pieces.sums(carried, at=nodes)[0], np.bincount(
@@ -52,7 +74,7 @@ class Openings:
         if not self.patches:
             return
         velocity = np.zeros((momentum.dimension, momentum.space.nodes.size))
-        momentum.rim.impose(time, velocity)
+        momentum.walls.impose(time, velocity)
         volume = self._entering(velocity, velocity[0])[0]
         sums = momentum.pieces.sums(volume.clip(0), (-volume).clip(0), at=nodes)
         sums *= sums > 1e-9 * sums.max(axis=0)
@@ -74,8 +96,7 @@ class Openings:
             parts.append([patch.load(inward * c)[patch.nodes] for c in (1, patch.at(phi))])
         return np.hstack(parts)
 
-    def _crosses(self, name: str | int) -> bool:
-        wall, sample = self._momentum.rim.given[name]
+    def _crosses(self, wall: WallNormals, sample: Sampler) -> bool:
         places = dict(zip("xyz", sample.points, strict=True))
         for time in _TIMES[: 1 if sample.steady else None]:
             with np.errstate(all="ignore"):

@@ -1,38 +1,59 @@
-"""Where the fluids leave."""
+"""Where the fluids pass freely: the outlets, and the walls that have a pressure."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fem_gpav.equation.flow.facets import facing, sides
+from fem_gpav.equation.flow.facets import sides, wall_normals
+from fem_gpav.model.walls import Wall
 from fem_gpav.runtime.deferred import sparse
 from fem_gpav.space.discretization import Discretization
+from fem_gpav.space.given.sampling import Sampler
 from fem_gpav.space.patch import Patch
 
 
 class Outlets:
     """The pressure that is held on the outlets. The constructor and methods are collective.
 
-    Its mean over each is 0. Along an outlet it balances the weight of the fluids and the tension of
-    any interface, as nearly as a pressure can, so that layers lie still and drops leave unharmed.
-    Every rank solves that small system whole.
+    Its mean over each is the given pressure, or 0. Along an outlet it balances the weight of the
+    fluids and the tension of any interface, as nearly as a pressure can, so that layers lie still
+    and drops leave unharmed. Every rank solves that small system whole. A given pressure that
+    varies along its wall is held as it is.
 
     Args:
         facets: Whether each facet belongs to one, as [cell, facet].
         patches: The same facets.
+        walls: The conditions of each patch.
 
     Attributes:
         nodes: Their owned nodes.
         places: The local node at each node of each facet.
+        pressures: Those that are given, at the nodes of their walls.
     """
 
-    def __init__(self, space: Discretization, facets: np.ndarray, patches: list[Patch]) -> None:
+    def __init__(
+        self,
+        space: Discretization,
+        facets: np.ndarray,
+        patches: Sequence[Patch],
+        walls: Sequence[Wall],
+    ) -> None:
         self._all = nodes = space.nodes
-        self.nodes, normals, _ = facing(space, facets)
+        self.nodes, normals, _ = wall_normals(space, facets)
         self._normals = normals.T
-        self._areas = np.sum([patch.load(1.0)[self.nodes] for patch in patches], axis=0)
+        parts = np.array([patch.load(1.0)[self.nodes] for patch in patches])
+        self._outflow_areas = parts[[wall.outflow for wall in walls]].sum(axis=0).clip(0)
+        self.pressures = [
+            Sampler(space, f"the pressure of {patch.name!r}", wall.pressure, 1, patch.nodes)
+            for patch, wall in zip(patches, walls, strict=True)
+            if wall.pressure is not None
+        ]
         self.places, self._slopes, self._weights = _tangential(space, facets)
-        numbers, areas = np.hstack(nodes.comm.allgather([nodes.numbers[self.nodes], self._areas]))
+        numbers, areas = np.hstack(
+            nodes.comm.allgather([nodes.numbers[self.nodes], parts.sum(axis=0)])
+        )
         self._own = np.searchsorted(numbers, nodes.numbers[self.nodes])
 
         columns = np.searchsorted(numbers, nodes.numbers[self.places])
@@ -47,18 +68,26 @@ class Outlets:
         pins[np.unique(self._labels, return_index=True)[1]] = matrix.diagonal().max()
         self._solve = sparse.linalg.splu(sparse.csc_matrix(matrix + sparse.diags(pins))).solve
 
-    def pressure(self, phi: np.ndarray, mu: np.ndarray, weight: np.ndarray | float) -> np.ndarray:
-        """Return that at `nodes`, given φ, μ and ϱg at the `places`."""
-        force = mu * (self._slopes @ phi).reshape(len(self._normals), -1) + weight
-        pressure = self._solve(self._all.reduce(self._tests @ force.ravel()))
-        return (pressure - np.bincount(self._labels, self._shares * pressure)[self._labels])[
-            self._own
-        ]
+    def pressure(
+        self, time: float, phi: np.ndarray, mu: np.ndarray, force: np.ndarray | float
+    ) -> np.ndarray:
+        """Return that at `nodes`, given the rows of φ, of μ and of any other force at `places`."""
+        for field, potential in zip(phi, mu, strict=True):
+            force = force + potential * (self._slopes @ field).reshape(len(self._normals), -1)
+        everywhere = self._solve(self._all.reduce(self._tests @ np.ravel(force)))
+        everywhere -= np.bincount(self._labels, self._shares * everywhere)[self._labels]
+        balancing = everywhere[self._own]
+        pressure = balancing.copy()
+        for sample in self.pressures:
+            places = np.searchsorted(self.nodes, np.asarray(sample.where))
+            uniform = sample.formulas[0].variables <= {"t"}
+            pressure[places] = sample(time)[0] + uniform * balancing[places]
+        return pressure
 
     def backflow(self, density: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-        """Return the force at `nodes` that charges fluid which enters for its kinetic energy."""
+        """Return the force at `nodes` that takes its kinetic energy from what enters an outflow."""
         entering = np.minimum((velocity * self._normals).sum(axis=0), 0)
-        return density * entering * self._areas.clip(0) / 2 * velocity
+        return density * entering * self._outflow_areas / 2 * velocity
 
 
 def _tangential(

@@ -15,7 +15,7 @@ from fem_gpav.equation.terms.outflow import Outflow
 from fem_gpav.equation.terms.reaction import Reaction
 from fem_gpav.equation.terms.source import Source
 from fem_gpav.equation.terms.term import Term
-from fem_gpav.equation.terms.transport import Transport
+from fem_gpav.equation.terms.transport import Convection
 from fem_gpav.equation.terms.user import UserEnergy, UserLoad
 from fem_gpav.equation.terms.wetting import Wetting
 
@@ -31,7 +31,7 @@ TERMS: list[type[Term]] = [
     Noise,
     Source,
     Advection,
-    Transport,
+    Convection,
     Reaction,
     WallFlux,
     Outflow,

@@ -12,6 +12,7 @@ from fem_gpav.equation.symbols import Symbols
 from fem_gpav.equation.terms.term import EnergyTerm, Problem, Term
 from fem_gpav.expression import Expression, apply, as_expression, derivative, number, variable
 from fem_gpav.model.potentials import wall_energy
+from fem_gpav.model.regions import region_of
 from fem_gpav.model.scales.compiled import Potential, varying
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.given.sampling import Sampler
@@ -69,10 +70,14 @@ class Wetting(EnergyTerm):
         slopes = [derivative(spec.potential, name) for name in spec.names]
         bends = [derivative(slope, name) for slope, name in zip(slopes, spec.names, strict=True)]
         bends += spec.gradients.values()
-        if set(varying(bends)) - set(spec.names) or any("t" in one.variables for one in bends):
+        regional = any(region_of(name) is not None for name in spec.potential.variables)
+        stated = None if regional else getattr(self.model, "surface_tension", None)
+        changing = set(varying(bends)) - set(spec.names) or any("t" in b.variables for b in bends)
+        if changing and stated is None:
             raise InputError(
                 "a contact angle needs one surface tension, and this potential's varies in place "
-                "or time. Remove the angle, or let only a term that is linear in phi vary."
+                "or time. State it by surface_tension, remove the angle, or let only a term that "
+                "is linear in phi vary."
             )
         energy, bend, depth = number(0), 0.0, 0.0
         taken = np.zeros(len(phases.interfaces), bool)
@@ -98,7 +103,9 @@ class Wetting(EnergyTerm):
                 )
             taken |= crossed
             shape = wall_energy(own.middle, own.gap).substituted("phi", variable(name))
-            energy += tensions.mean() * cosine * shape
+            energy += (
+                (stated if isinstance(stated, Expression) else tensions.mean()) * cosine * shape
+            )
             most = 1.0 if cosine.variables else abs(cosine.value)  # one that varies may reach any
             bend = max(bend, most * math.sqrt(2) / own.thickness)
             depth += most * tensions.mean() / 2

@@ -18,7 +18,7 @@ from fem_gpav.model.formulas import (
 )
 from fem_gpav.model.spec import Spec
 from fem_gpav.model.terms import Auxiliary, components
-from fem_gpav.model.walls import Wall, checked_wall, conditions, joined
+from fem_gpav.model.walls import OF_FLOW, Wall, checked_wall, conditions, joined
 from fem_gpav.runtime.errors import InputError, choice, finite, positive, suggestion
 from fem_gpav.runtime.values import Table, unchanging
 
@@ -169,9 +169,10 @@ def _wall(name: str, side: Any, wall: Any, names: Sequence[str], constants: Cons
             "flux": formula(what, given["flux"], state_variables(names, constants), constants),
         }
     wall = checked_wall(side, given, constants)
-    if wall.velocity is not None:
+    for key in sorted(conditions(wall).keys() & OF_FLOW):
         raise InputError(
-            f"{name!r} has a velocity at {side!r}, which only a flow that is solved for obeys."
+            f"{name!r} has a {key} at {side!r}, which only a flow that is solved for obeys. Give "
+            "it in the mixture's own walls."
         )
     return wall
 

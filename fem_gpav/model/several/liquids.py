@@ -6,7 +6,8 @@ With the fractions c, which add up to 1, and f(c) = c² (1 − c)²,
 
 and the mobility matrix is a multiple of the gradient matrix's inverse. For three liquids that is
 the model of Boyer and Lapuerta. A liquid k that is absent then feels no force from an interface.
-It would from a junction of three others, and a term in cₖ cancels that.
+It would from a junction of three others, and a term in cₖ cancels that. Where one tension exceeds
+the sum of two others, a liquid spreads as a film. Their term in (cᵢcⱼcₖ)² then keeps E positive.
 """
 
 import math
@@ -28,17 +29,21 @@ _TRACE = 1e-6  # a fraction that counts as absent
 
 def liquids(fields: Mapping[str, Field], thickness: float, mobility: Expression) -> Spec:
     """Return the equations in which the first two liquids behave as a `Model` of this mobility."""
-    names, sigma = tuple(fields), _tensions(fields)
+    names, sigma = tuple(fields), tensions(fields)
     count, c, change = len(names), fractions(names), exchanges(len(names))
     gradient = -3 / math.sqrt(2) * thickness * change.T @ sigma @ change
     if not definite(gradient):
         raise InputError(
-            "these surface tensions differ too much for so many liquids: the gradient matrix that "
-            "they give is not positive definite. Bring them closer together."
+            "these surface tensions differ too much: the gradient matrix that they give is not "
+            "positive definite. Bring them closer together. Of any three liquids, the square root "
+            "of each tension must be less than the sum of the square roots of the other two."
         )
     bulk = number(0)
     for i, j in combinations(range(count), 2):
         bulk += sigma[i, j] * (_well(c[i]) + _well(c[j]) - _well(c[i] + c[j]))
+    for three in combinations(range(count), 3):
+        if amount := _spreading(sigma[np.ix_(three, three)]):
+            bulk += amount * (c[three[0]] * c[three[1]] * c[three[2]]) ** 2
     for four in combinations(range(count), 4):
         amounts = [_junction(sigma, [i for i in four if i != k], k) for k in four]
         bulk += _cancelling([c[k] for k in four], amounts)
@@ -75,7 +80,8 @@ def _wetted(fields: Mapping[str, Field]) -> dict[Any, dict[str, float]]:
     return found
 
 
-def _tensions(fields: Mapping[str, Field]) -> np.ndarray:
+def tensions(fields: Mapping[str, Field]) -> np.ndarray:
+    """Return the matrix of each pair's surface tension."""
     names, sigma = list(fields), np.zeros((len(fields), len(fields)))
     for (i, j), tension in pairwise(fields, "surface_tension").items():
         sigma[i, j] = sigma[j, i] = tension.value
@@ -85,18 +91,21 @@ def _tensions(fields: Mapping[str, Field]) -> np.ndarray:
                 f"the liquids {names[i]!r} and {names[j]!r} need a surface_tension greater than 0. "
                 "Give one for every pair."
             )
-    for i, j, k in permutations(range(len(names)), 3):
-        if sigma[i, j] >= (sigma[i, k] + sigma[k, j]) * (1 - 1e-9):
-            raise InputError(
-                f"these surface tensions admit no lens: {sigma[i, j]:g} between {names[i]!r} and "
-                f"{names[j]!r} is not below {sigma[i, k]:g} + {sigma[k, j]:g}, their tensions "
-                f"against {names[k]!r}, which would spread between them as a film. Lower it."
-            )
     return sigma
 
 
 def _well(c: Expression) -> Expression:
     return (c * (1 - c)) ** 2
+
+
+def _spreading(sigma: np.ndarray) -> float:
+    """Return twice the least factor of (c₁c₂c₃)² under which their energy stays positive."""
+    spreads = 2 * sigma.sum(axis=1) - sigma.sum() / 2  # σᵢⱼ + σᵢₖ − σⱼₖ, for each i
+    if spreads.min() >= 0:
+        return 0.0
+    first, second = np.meshgrid(*[np.linspace(-1, 2, 200) + 1e-3] * 2)
+    c = np.array([first.ravel(), second.ravel(), 1 - (first + second).ravel()])
+    return 2 * float((-spreads @ (c * (1 - c)) ** 2 / c.prod(axis=0) ** 2).max())
 
 
 def _junction(sigma: np.ndarray, present: list[int], absent: int) -> float:

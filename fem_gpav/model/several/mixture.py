@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from fem_gpav.expression import as_expression
+from fem_gpav.model.fluids import checked_flow, chosen_mobility, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity
 from fem_gpav.model.regions import piecewise
 from fem_gpav.model.several.field import (
@@ -17,7 +18,8 @@ from fem_gpav.model.several.field import (
     of_fields,
     stated,
 )
-from fem_gpav.model.several.liquids import liquids
+from fem_gpav.model.several.flow_walls import checked_walls, flow_walls, with_inlets
+from fem_gpav.model.several.liquids import liquids, tensions
 from fem_gpav.model.several.matrices import typed
 from fem_gpav.model.several.polymers import polymers
 from fem_gpav.model.several.regions import Regions, checked_region, merged
@@ -54,9 +56,13 @@ class Mixture:
             of the fields.
         thickness: For liquids, η of every interface.
         mobility: For liquids, that of a `Model` of the first two. It may be an expression.
+            With a flow it may be left out.
         mobility_tensor: A matrix in space that multiplies every mobility of the conserved fields.
         scale: For a Flory-Huggins mixture, kT over a monomer's volume; by default 1.
         velocity: A flow that carries every field, as in a `Model`.
+        flow: A `Flow`, to solve for the velocity.
+        walls: With a flow, a `Wall` for each boundary that has a velocity, a pressure, a slip
+            length or an outflow.
         regions: For named groups of cells, another `potential`, or by field another `mobility`,
             `chi` or `source`.
         thermal_noise: kT, for fluctuations of every field.
@@ -75,12 +81,13 @@ class Mixture:
     mobility_tensor: Any = None
     scale: float | None = None
     velocity: Any = None
+    flow: Any = None
+    walls: Mapping[str | int, Any] | None = None
     regions: Regions | None = None
     thermal_noise: float = 0.0
     constants: Mapping[str, float] | None = None
     terms: Sequence[UserTerm] = ()
     spec: Spec = field(init=False)
-    flow: ClassVar[Any] = None  # only a `Model` solves for one
 
     def __post_init__(self) -> None:
         if not isinstance(self.fields, Mapping) or not self.fields:
@@ -107,8 +114,22 @@ class Mixture:
         }
         settle(self, regions=Table(regions) or None)
         fields = merged(fields, regions)
+        kind, walls = self._kind(fields), checked_walls(self.walls, constants)
+        if walls and self.flow is None:
+            raise InputError(
+                f"the mixture's condition on {next(iter(walls))!r} is one that only a flow that is "
+                "solved for obeys. Add a flow, or remove it."
+            )
+        flow = checked_flow(self.flow, self.velocity, walls, constants, names, kind != "potential")
+        settle(self, flow=flow, walls=Table(walls) or None)
+        if flow and kind != "potential":
+            fields = with_inlets(fields)
+        if flow and self.thickness and self.mobility is None:
+            first = dict(zip(names, np.eye(len(names))[:, :2], strict=True))
+            tension = tensions(fields)[0, 1]
+            settle(self, mobility=chosen_mobility(flow, first, tension, self.thickness, 2.0))
 
-        if (kind := self._kind(fields)) == "potential":
+        if kind == "potential":
             settle(self, potential=of_fields("potential", self.potential, names, constants))
             spec = typed(fields, piecewise(self.potential, regions, "potential"))
         elif kind == "chi":
@@ -121,7 +142,7 @@ class Mixture:
             spec = spec._replace(wells=_stated_wells(wells))
         if spec.rest:
             _check_rest(spec.rest, fields[spec.rest])
-        _check_walls(fields, spec, self.velocity)
+        _check_walls(fields, spec, flow or self.velocity)
         if self.mobility_tensor is not None:
             spec = self._with_tensor(spec)
         sources = {name: one.source for name, one in fields.items() if one.source is not None}
@@ -130,6 +151,8 @@ class Mixture:
             sources=Table(sources),
             walls=Table({name: one.walls for name, one in fields.items() if one.walls}),
             velocity=self.velocity,
+            flow=flow,
+            flow_walls=flow_walls(walls, fields),
             thermal_noise=self.thermal_noise,
             terms=self.terms,
             constants=constants,
@@ -192,7 +215,11 @@ def written(mixture: Mixture) -> dict[str, Any]:
     keys = ("potential", "thickness", "mobility", "scale", "velocity")
     extras = ("mobility_tensor", "regions", "thermal_noise", "terms")
     used = [*keys, *(key for key in extras if getattr(mixture, key))]
-    return as_json({"fields": fields} | {key: getattr(mixture, key) for key in used})
+    given = as_json({"fields": fields} | {key: getattr(mixture, key) for key in used})
+    if mixture.flow:
+        own = {side: conditions(wall) for side, wall in (mixture.walls or {}).items()}
+        given |= {"flow": written_flow(mixture.flow), "walls": as_json(own)}
+    return given
 
 
 def _stated_wells(rows: Sequence[Any]) -> np.ndarray:

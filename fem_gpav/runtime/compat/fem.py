@@ -49,6 +49,14 @@ def cell_function(mesh: Mesh, values: np.ndarray) -> fem.Function:
     return function
 
 
+def discontinuous_space(mesh: dolfinx.mesh.Mesh, degree: int) -> fem.FunctionSpace:
+    """Return the space that has the elements of `lagrange_space`, and shares no node."""
+    if not _OLD:
+        return fem.functionspace(mesh, ("DG", degree))
+    with _compiling(mesh.comm) as options:
+        return fem.FunctionSpace(mesh, ("DG", degree), **options)
+
+
 def cell_dofs(space: fem.FunctionSpace) -> np.ndarray:
     """Return the nodes of each local cell, owned cells first."""
     dofs = space.dofmap.list

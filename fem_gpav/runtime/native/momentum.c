@@ -1,4 +1,5 @@
-/* The integrals of two-phase flow in DIM dimensions, on cells of WIDTH nodes and POINTS points.
+/* The integrals of equation/flow/forms.py in DIM dimensions, on cells of WIDTH nodes and POINTS
+ * points.
  *
  * It follows batches.c, widest.c and the element's code, which gives `values`, `slopes`, their
  * transposes, and `to_nodes`. NODAL is 1 if the points are the nodes, and AXIAL is 1 if x is the
@@ -15,15 +16,10 @@ typedef struct {
     long n;
 } Mesh;
 
-/* Each property is its first number, plus its second times c, the share of the second fluid. */
+/* Those of equation/flow/forms.py. */
 typedef struct {
-    double low, per_gap; /* c = (phi - low) per_gap, held between 0 and 1 */
-    double density[2], viscosity[2], scale[2];
-    double rate;          /* 1 / tau */
-    double mobility;      /* which multiplies the nodal one, if there is such */
-    double inert, sticky; /* 1 / (scale (inert + sticky |J^-1|^2)) weighs the stabilisation */
-    double smoothing;     /* smoothing density |div u| / |J^-1|^2 adds to the viscosity */
-} Fluids;
+    double least_density, least_viscosity, rate, wavenumber, inert, sticky, smoothing;
+} Parameters;
 
 /* As many cells of a batch as a vector holds. */
 typedef struct {
@@ -56,9 +52,8 @@ INLINE Point point_at(const Strip *s, int q) {
     return p;
 }
 
-INLINE Vec share(const Fluids *f, Vec phi) {
-    const Vec c = (phi - f->low) * f->per_gap;
-    return WHERE((c > 0) & (c < 1), c) + WHERE(c >= 1, ONE);
+INLINE Vec at_least(Vec x, double least) {
+    return WHERE(x > least, x) + WHERE(x <= least, least * ONE);
 }
 
 INLINE void physical(const Point *p, const Vec *slope, Vec *gradient) {
@@ -117,60 +112,73 @@ INLINE Vec strain(const Point *p, int q, Vec du[DIM][POINTS * DIM], const Vec *r
     return divergence;
 }
 
-/* Adds the momentum equation's residual to the first DIM rows of y, and the votes for the drive,
- * grad p - mu grad phi, to the next DIM. x holds the velocity and the pressure, and `given` holds
- * phi, mu and the known part of the acceleration. `kept` takes what `continuity` needs. */
-double momentum(const Mesh *mesh, const Fluids *fluids, const double *x, const double *given,
-                const double *mobility, double *y, Vec *kept) {
+/* slope += factor times the sum of a grad b, over `count` rows of each, in reference coordinates. */
+INLINE void add_products(const Strip *s, long n, long count, double factor, const double *a,
+                         const double *b, Vec *slope) {
+    Vec value[POINTS], other[POINTS * DIM];
+    for (long i = 0; i < count; i++) {
+        sample(s, a + i * n, value, 0);
+        sample(s, b + i * n, 0, other);
+        EACH_POINT(q) AXES(k) slope[q * DIM + k] += factor * value[q] * other[q * DIM + k];
+    }
+}
+
+/* Adds the momentum equation's residual to the first DIM rows of y, and the votes for the drive to
+ * the next DIM. x holds the velocity and the pressure, and phi and mu `count` fields each.
+ * `diffusing` and `force` may be null. `kept` takes what `continuity` needs. */
+double momentum(const Mesh *mesh, const Parameters *parameters, const double *x, long count,
+                const double *phi, const double *mu, const double *densities,
+                const double *viscosities, const double *acceleration, const double *diffusing,
+                const double *force, double *y, Vec *kept) {
     const long n = mesh->n;
-    const Fluids f = *fluids;
-    const int carried = f.density[1] != 0;
-    Vec u[DIM][POINTS], du[DIM][POINTS * DIM], known[DIM][POINTS], m[POINTS], radius[POINTS];
-    Vec phi[POINTS], mu[POINTS], dphi[POINTS * DIM], dmu[POINTS * DIM], dp[POINTS * DIM];
-    EACH_POINT(q) m[q] = ONE;
+    const Parameters f = *parameters;
+    Vec u[DIM][POINTS], du[DIM][POINTS * DIM], known[DIM][POINTS], pushed[DIM][POINTS];
+    Vec rho[POINTS], nu[POINTS], radius[POINTS], dp[POINTS * DIM], diffused[POINTS * DIM];
     STRIPS(s) {
         for (int a = 0; a < DIM; a++) {
             sample(&s, x + a * n, u[a], du[a]);
-            sample(&s, given + (2 + a) * n, known[a], 0);
+            sample(&s, acceleration + a * n, known[a], 0);
+            if (force) sample(&s, force + a * n, pushed[a], 0);
         }
         sample(&s, x + DIM * n, 0, dp);
-        sample(&s, given, phi, dphi);
-        sample(&s, given + n, mu, carried ? dmu : 0);
-        if (mobility) sample(&s, mobility, m, 0);
+        add_products(&s, n, count, -1, mu, phi, dp);
+        if (diffusing) {
+            memset(diffused, 0, sizeof diffused);
+            add_products(&s, n, count, -1, diffusing, mu, diffused);
+        }
+        sample(&s, densities, rho, 0);
+        sample(&s, viscosities, nu, 0);
         if (AXIAL) sample(&s, mesh->radius, radius, 0);
         EACH_POINT(q) {
             const Point p = point_at(&s, q);
-            const Vec c = share(&f, phi[q]), density = f.density[0] + f.density[1] * c;
-            Vec g[DIM][DIM], slope[DIM], drive[DIM], flux[DIM] = {0}, fine = {0};
+            const Vec density = at_least(rho[q], f.least_density);
+            const Vec own = at_least(nu[q], f.least_viscosity);
+            Vec g[DIM][DIM], drive[DIM], flux[DIM] = {0}, fine = {0};
             const Vec divergence = strain(&p, q, du, u[0], radius, g);
             AXES(a) AXES(b) fine += p.inverse[a][b] * p.inverse[a][b];
             const Vec rough = WHERE(divergence > 0, 2 * divergence) - divergence;
             const Vec added = f.smoothing * density * rough / (fine + 1e-300); /* 0 in spare lanes */
-            const Vec viscosity = (f.viscosity[0] + f.viscosity[1] * c + added) * p.weight;
-            if (carried) {
-                physical(&p, dmu + q * DIM, flux);
-                const Vec rate = WHERE((c > 0) & (c < 1), f.density[1] * f.per_gap * m[q]);
-                AXES(a) flux[a] *= -f.mobility * rate;
-            }
-            physical(&p, dphi + q * DIM, slope);
+            const Vec viscosity = (own + added) * p.weight;
+            if (diffusing) physical(&p, diffused + q * DIM, flux);
             physical(&p, dp + q * DIM, drive);
             AXES(a) flux[a] += density * u[a][q];
             AXES(a) {
                 Vec stress[DIM];
-                kept[a * POINTS + q] = drive[a] -= mu[q] * slope[a];
-                Vec force = density * (known[a][q] - (f.rate + divergence / 2) * u[a][q]);
+                kept[a * POINTS + q] = drive[a];
+                Vec sum = density * (known[a][q] - (f.rate + divergence / 2) * u[a][q]);
+                if (force) sum += pushed[a][q];
                 AXES(b) {
-                    force -= flux[b] * g[a][b];
+                    sum -= flux[b] * g[a][b];
                     stress[b] = -viscosity * (g[a][b] + g[b][a]);
                 }
                 stress[a] += viscosity * divergence;
-                known[a][q] = (force - drive[a]) * p.weight;
+                known[a][q] = (sum - drive[a]) * p.weight;
                 if (AXIAL && !a) /* the hoop stress */
                     known[a][q] -= viscosity * (2 * u[0][q] / radius[q] - divergence) / radius[q];
                 reference(&p, stress, du[a] + q * DIM);
             }
-            kept[DIM * POINTS + q] =
-                p.weight / ((f.scale[0] + f.scale[1] * c) * (f.inert + f.sticky * fine));
+            const Vec scale = density * f.rate + own * f.wavenumber * f.wavenumber;
+            kept[DIM * POINTS + q] = p.weight / (scale * (f.inert + f.sticky * fine));
         }
         for (int a = 0; a < DIM; a++) {
             test(&s, known[a], du[a], y + a * n);
@@ -202,21 +210,6 @@ double continuity(const Mesh *mesh, const double *x, const Vec *kept, double *y)
         }
         test(&s, loss, flux, y);
         if (kept) kept += (DIM + 1) * POINTS;
-    }
-    return 0;
-}
-
-/* Multiplies each node's y by the share that a step keeps of its divergence. Whatever the step, a
- * steady one is then the drive's roughness over density fading + viscosity fineness |J^-1|^2. */
-double keep(long n, const Fluids *fluids, double fading, double fineness, const double *finest,
-            const double *phi, double *y) {
-    const Fluids f = *fluids;
-#pragma omp simd
-    for (long i = 0; i < n; i++) {
-        const double raw = (phi[i] - f.low) * f.per_gap, c = raw < 0 ? 0 : raw > 1 ? 1 : raw;
-        const double steady = (f.density[0] + f.density[1] * c) * fading +
-                              (f.viscosity[0] + f.viscosity[1] * c) * fineness * finest[i];
-        y[i] *= 1 - steady / ((f.scale[0] + f.scale[1] * c) * (f.inert + f.sticky * finest[i]));
     }
     return 0;
 }
@@ -258,15 +251,46 @@ double transport(const Mesh *mesh, const double *velocity, const double *phi, do
     return 0;
 }
 
+/* y -= (j - c sum(j), grad v), for `count` rows of the fractions c, of their `strength` and of y.
+ * j is the strength times grad c / sqrt(|grad c|^2 + flat^2). One row has no such sum. */
+double correction(const Mesh *mesh, long count, const double *fractions, const double *strength,
+                  double flat, double *y) {
+    Vec c[count][POINTS], j[count][POINTS * DIM], sum[POINTS * DIM], size[POINTS];
+    STRIPS(s) {
+        if (count > 1) memset(sum, 0, sizeof sum);
+        for (long i = 0; i < count; i++) {
+            sample(&s, fractions + i * mesh->n, count > 1 ? c[i] : 0, j[i]);
+            sample(&s, strength + i * mesh->n, size, 0);
+            EACH_POINT(q) {
+                const Point p = point_at(&s, q);
+                Vec g[DIM], square = flat * flat * ONE, length;
+                physical(&p, j[i] + q * DIM, g);
+                AXES(a) square += g[a] * g[a];
+                for (int l = 0; l < WIDE; l++) length[l] = sqrt(square[l]);
+                const Vec factor = -size[q] * p.weight / length;
+                AXES(a) g[a] *= factor;
+                reference(&p, g, j[i] + q * DIM);
+                if (count > 1) AXES(a) sum[q * DIM + a] += j[i][q * DIM + a];
+            }
+        }
+        for (long i = 0; i < count; i++) {
+            if (count > 1) EACH_POINT(q) AXES(a) j[i][q * DIM + a] -= c[i][q] * sum[q * DIM + a];
+            memset(size, 0, sizeof size);
+            test(&s, size, j[i], y + i * mesh->n);
+        }
+    }
+    return 0;
+}
+
 /* Returns the kinetic energy. */
-double kinetic(const Mesh *mesh, const Fluids *f, const double *velocity, const double *given) {
-    Vec u[DIM][POINTS], phi[POINTS], sum = {0};
+double kinetic(const Mesh *mesh, double least, const double *velocity, const double *densities) {
+    Vec u[DIM][POINTS], rho[POINTS], sum = {0};
     STRIPS(s) {
         for (int a = 0; a < DIM; a++) sample(&s, velocity + a * mesh->n, u[a], 0);
-        sample(&s, given, phi, 0);
+        sample(&s, densities, rho, 0);
         EACH_POINT(q) {
-            const Vec density = f->density[0] + f->density[1] * share(f, phi[q]);
-            AXES(a) sum += density * point_at(&s, q).weight * u[a][q] * u[a][q];
+            const Vec mass = at_least(rho[q], least) * point_at(&s, q).weight;
+            AXES(a) sum += mass * u[a][q] * u[a][q];
         }
     }
     double total = 0;

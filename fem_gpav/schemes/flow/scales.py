@@ -11,7 +11,7 @@ from fem_gpav.equation.flow.momentum import Momentum
 Rows = Iterable[np.ndarray]
 
 
-class Scales:
+class FlowScales:
     """Those of one equation.
 
     Attributes:
@@ -22,9 +22,9 @@ class Scales:
         self._space, self._phases, self._shares = momentum.space, equation.phases, momentum.shares
         self._wavenumbers = 2 * self._space.stiffness.diagonal / self._shares  # squared
         self._rest = np.zeros(len(self._shares))
-        self._momentum = momentum
+        self._equation, self._momentum = equation, momentum
         self._falling = None if momentum.gravity else 0.0
-        self.capillary = _capillary_step(equation)
+        self.capillary = momentum.capillary_step
 
     def norms(self, velocity: Rows, other: Rows) -> tuple[float, float]:
         """Return the L² norm of the difference of two velocities, and that of the first."""
@@ -51,32 +51,15 @@ class Scales:
 
     def interfaces(self, fields: Fields) -> float:
         """Return about the share of the volume that the interfaces fill."""
-        (square,) = self._space.nodes.sum(fields.phi_square)
-        return square * (self._phases.thickness / self._phases.gap) ** 2 / self._space.volume
+        (square,) = self._space.nodes.sum(self._equation.spread(fields))
+        return square / self._phases.gap**2
 
     def unit(self, fields: Fields) -> float:
         """Return the norm of a displacement that shifts every interface by its thickness."""
         volume = max(self.interfaces(fields), 1e-4) * self._space.volume
-        return self._phases.thickness * math.sqrt(volume)
+        return self._equation.thickness * math.sqrt(volume)
 
     def shift(self, fields: Fields, other: Fields) -> float:
         """Return by how many thicknesses the interfaces lie apart in two states."""
-        (square,) = self._space.nodes.sum(self._space.mean_square(fields.phi, other.phi))
+        (square,) = self._space.nodes.sum(self._equation.mean_square(fields.phi, other.phi))
         return math.sqrt(square / max(self.interfaces(fields), 1e-4)) / self._phases.gap
-
-
-def _capillary_step(equation: Equation) -> float:
-    """Viscosity and diffusion both lengthen it. The factors are measured.
-
-    With little of either it is a small part of the ripples' period, since an extrapolation feeds
-    them slightly at any step.
-    """
-    flow, phases = equation.model.flow, equation.phases
-    tension, thickness, viscosity = phases.surface_tension, phases.thickness, sum(flow.viscosity)
-    mobility = phases.mobility if equation.mobility.constant else 0.0
-    viscous = viscosity * (thickness + 8 * math.sqrt(mobility * viscosity) / phases.gap) / tension
-    if inertial := math.sqrt(sum(flow.density) * thickness**3 / tension):
-        damping = viscosity * thickness / tension / inertial
-        damping += 0.3 * inertial / equation.relaxation * mobility / phases.mobility
-        inertial *= min(damping, 1) ** (1 / 3)
-    return viscous / 2 + math.hypot(viscous / 2, inertial)

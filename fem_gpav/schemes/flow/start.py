@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from fem_gpav.equation import Fields
-from fem_gpav.equation.flow.balance import Balance
 from fem_gpav.equation.flow.momentum import VELOCITY, Momentum
-from fem_gpav.schemes.flow.scales import Scales
-from fem_gpav.solvers.flow.stokes import Stokes
+from fem_gpav.equation.flow.step import MomentumStep
+from fem_gpav.schemes.flow.scales import FlowScales
+from fem_gpav.solvers.flow.stokes import FlowSolver
 from fem_gpav.space.given.sampling import Sampler
 
 _INSTANT = 1e-3  # of the shortest time scale
@@ -16,7 +16,13 @@ _LEFT = 2e-5  # of a solve's change
 _STILL = 1e-7  # thicknesses in the longest step: a speed that does not count
 
 
-def starting(momentum: Momentum, stokes: Stokes, scales: Scales, fields: Fields) -> np.ndarray:
+def starting(
+    momentum: Momentum,
+    stokes: FlowSolver,
+    scales: FlowScales,
+    fields: Fields,
+    stress: tuple[np.ndarray, np.ndarray] | None,
+) -> np.ndarray:
     """Return their rows, given a state that may hold a velocity to start from. Collective.
 
     A creeping flow follows from φ and the walls alone. Otherwise a step far shorter than any time
@@ -24,11 +30,12 @@ def starting(momentum: Momentum, stokes: Stokes, scales: Scales, fields: Fields)
     """
     flow, space, time = momentum.flow, momentum.space, fields.time
     x = np.zeros((momentum.dimension + 1, space.nodes.size))
-    if VELOCITY[0] in fields.arrays:
+    if VELOCITY[0] in fields.others:
         x[:-1] = momentum.velocity(fields)
     elif flow.initial:
         x[:-1] = Sampler(space, "the flow's initial", flow.initial, momentum.dimension)(time)
-    momentum.rim.impose(time, x[:-1])
+    momentum.walls.impose(time, x[:-1])
+    fluid = momentum.fluids.at(fields)
     still = _STILL * scales.unit(fields) / scales.capillary
 
     def solved(tau: float, least: float, fading: float = math.inf) -> np.ndarray:
@@ -36,13 +43,15 @@ def starting(momentum: Momentum, stokes: Stokes, scales: Scales, fields: Fields)
             return max(_LEFT * scales.norms(new[:-1], x[:-1])[0], least)
 
         end = time if fading else time + tau
-        balance = Balance(momentum, end, tau, fields.phi, fields.mu, x[:-1], None, fading)
-        return stokes.solve(balance, x.copy(), allowed)
+        equations = MomentumStep(
+            momentum, end, tau, fields, fields.mu, fluid, x[:-1], None, fading, stress
+        )
+        return stokes.solve(equations, x.copy(), allowed)
 
-    if not momentum.inertial:
+    if not momentum.fluids.inertial:
         return solved(1.0, still)
     rate = scales.speeds(x[:-1])[1]
-    stickiest = max(np.divide(flow.viscosity, flow.density)) * space.stiffest
+    stickiest = space.nodes.largest(fluid.samples[1] / fluid.samples[0])[0] * space.stiffest
     tau = _INSTANT / max(1 / scales.capillary, stickiest, rate)
     if rate:
         x[:-1] = solved(tau, max(still, _LEFT * scales.norms(x[:-1], x[:-1])[1]))[:-1]

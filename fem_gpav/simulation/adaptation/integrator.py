@@ -17,6 +17,7 @@ from fem_gpav.analysis.conditions import check_adapts
 from fem_gpav.analysis.sizing import SHRUNK, SizeField
 from fem_gpav.analysis.watched import grouped
 from fem_gpav.equation import Fields
+from fem_gpav.equation.flow.adsorption import AMOUNT
 from fem_gpav.equation.initial import Start
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
 from fem_gpav.model import Model
@@ -199,9 +200,8 @@ class AdaptiveMeshIntegrator(Integrator):
         """Take up a state of the present space on another. If that fails, it stays on this one."""
         (arrays, scalars), old = saved, self.discretization
         rho = self._rho(self._now if self.steps == scalars["steps"] else self._before)
-        fields = [
-            f"{at}_{name}" for at in scalars["levels"] for name in self.size_field.equation.scales
-        ]
+        conserved = [*self.size_field.equation.scales, AMOUNT]
+        fields = [f"{at}_{name}" for at in scalars["levels"] for name in conserved]
         counts = scalars["counts"] | {"mesh_changes": scalars["counts"]["mesh_changes"] + 1}
         try:
             self.discretization = space

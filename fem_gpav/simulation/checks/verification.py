@@ -10,8 +10,11 @@ import numpy as np
 
 from fem_gpav.analysis.resolution import judged_spacing, spacing_limit
 from fem_gpav.analysis.watched import grouped, still_speed
+from fem_gpav.equation.flow.adsorption import AMOUNT, CONCENTRATION
 from fem_gpav.equation.initial import Nodal
 from fem_gpav.mesh.adaptation.settings import AdaptiveMesh
+from fem_gpav.model.scales.phases import Phases
+from fem_gpav.model.thinning import thinned
 from fem_gpav.runtime.compat.fem import is_function
 from fem_gpav.runtime.errors import InputError, SimulationWarning
 from fem_gpav.runtime.parallel import warn
@@ -38,7 +41,13 @@ Rerun = Callable[..., tuple[Any, RunLog]]
 
 
 def own_errors(
-    rerun: Rerun, like: Integrator, initial: Any, end: float, steady: float | None, schedule: dict
+    rerun: Rerun,
+    like: Integrator,
+    initial: Any,
+    end: float,
+    steady: float | None,
+    schedule: dict,
+    thickness: bool,
 ) -> dict[str, dict[str, float]]:
     """Return what `Simulation.verify` does. Collective.
 
@@ -50,6 +59,7 @@ def own_errors(
         end: The time to stop at.
         steady: The threshold for stopping earlier.
         schedule: When else to compare, as the arguments of an `Observer`.
+        thickness: Whether to run with interfaces half as thick, too.
     """
     space = like.discretization
     same = {"mesh": space.domain, "initial": initial} | space.elements | like.settings._asdict()
@@ -66,6 +76,11 @@ def own_errors(
         finer["space"] = {"adapt": ReplicatedMesh(AdaptiveMesh(spacing), roots.comm)}
     else:
         finer["space"] = {"degree": _finer_degree(like)}
+
+    if thickness:  # an adaptive mesh follows the thickness by itself
+        finer["thickness"] = {"model": thinned(like.model)}
+        if not isinstance(like, AdaptiveMeshIntegrator):
+            finer["thickness"] |= _twice_as_fine(space)
 
     def compare(coarse: Any) -> None:
         for comparison in comparisons.values() if coarse.steps else ():
@@ -119,6 +134,15 @@ def _finer_degree(like: Integrator) -> int:
     return finer
 
 
+def _twice_as_fine(space: Discretization) -> dict[str, int]:
+    if 2 * space.geometry.degree > MAX_DEGREE:
+        raise InputError(
+            f"half the thickness needs twice the degree, and {MAX_DEGREE} is the highest. Use a "
+            "lower one on more cells, or an adaptive mesh."
+        )
+    return {"degree": 2 * space.geometry.degree}
+
+
 def _finer_step(dt: float | Adaptive) -> float | Adaptive:
     """Return the step of the run that is finer in time."""
     if not isinstance(dt, Adaptive):
@@ -136,6 +160,7 @@ class _Comparison:
 
     def __init__(self, coarse: RunLog, simulation: Any, fine: RunLog) -> None:
         self._coarse, self._simulation, self._fine = coarse, simulation, fine
+        self._thinner = fine.integrator.model is not coarse.integrator.model
         self._energies: list[tuple[float, float]] = []
         self._first = fine.integrator.discretization, self._results(fine.now().arrays)
         self._fields = dict.fromkeys(self._first[1], 0.0)
@@ -149,7 +174,10 @@ class _Comparison:
         self._energies.append((coarse.row["energy"], fine.row["energy"]))
         found, (first_space, first) = self._results(coarse.arrays), self._first
         for name, exact in self._results(fine.arrays).items():
-            miss = _distance(space, exact, [_on(space, theirs, row) for row in found[name]])
+            rows = [_on(space, theirs, row) for row in found[name]]
+            miss = _distance(space, exact, rows)
+            if self._thinner and name in (scales := self._fine.integrator.numerics.equation.scales):
+                miss = _distance(space, exact, [_steeper(rows[0], scales[name])])
             means = [np.full_like(row, space.survey(row)[0] / space.volume) for row in exact]
             began = [_on(space, first_space, row) for row in first[name]]
             scale = max(_distance(space, exact, means), _distance(space, exact, began))
@@ -157,6 +185,8 @@ class _Comparison:
             least = _ROUND_OFF * _distance(space, exact, [0 * row for row in exact])
             if name == "velocity" and name not in fine.arrays:
                 least = still_speed(self._fine.integrator.numerics.equation, fine.arrays)
+            if name == CONCENTRATION and AMOUNT in fine.arrays:  # the tension goes as its logarithm
+                least /= _ROUND_OFF
             scale = max(scale, least, _FADED * self._scales[name])
             self._fields[name] = max(self._fields[name], miss / scale if scale else 0.0)
 
@@ -170,6 +200,12 @@ class _Comparison:
 
     def _results(self, arrays: Mapping[str, np.ndarray]) -> dict[str, list[np.ndarray]]:
         return grouped(arrays, self._fine.integrator.numerics.equation.scales)
+
+
+def _steeper(values: np.ndarray, phases: Phases) -> np.ndarray:
+    """Return a field with the same interfaces half as thick, by the rule for tanh 2x."""
+    psi = (values - phases.middle) * (2 / phases.gap)
+    return phases.middle + phases.gap * psi / (1 + psi**2)
 
 
 def _distance(space: Discretization, rows: list[np.ndarray], others: list[np.ndarray]) -> float:

@@ -19,34 +19,41 @@ from fem_gpav.space import Discretization
 _KEPT = 3  # values of α whose factors are kept
 _DEAREST = 2e4  # nanoseconds for each node that a factorization may take
 _MOST_CUT_ENTRIES = 3e7
+_LU = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _MULTIGRID = {"ksp_type": "cg", "ksp_rtol": 1e-3, "ksp_max_it": 30}
 
 
-class Holding(NamedTuple):
+class Constraint(NamedTuple):
     """Whether each node is held, and what the diagonal of K gains at each."""
 
     held: np.ndarray
     added: np.ndarray
 
 
-class Scalars:
-    """Solves for one field for each of `holdings`. The constructor and methods are collective.
+class ScalarSolver:
+    """Solves for one field for each of `constraints`. The constructor and methods are collective.
 
     A grid is transformed. Any other mesh is factorized, or gets multigrid where that is too dear.
+    The method "lu" leaves every factorization to PETSc.
 
     Attributes:
         factorizations: How many matrices have needed a factorization or a like set-up.
     """
 
-    def __init__(self, space: Discretization, holdings: Sequence[Holding], method: str) -> None:
-        self._space, self._holdings, self._method = space, holdings, method
+    def __init__(
+        self, space: Discretization, constraints: Sequence[Constraint], method: str
+    ) -> None:
+        self._space, self._constraints, self._method = space, constraints, method
         nodes = space.nodes
         self._room = nodes.comm.allreduce(available_bytes(), op=min) / nodes.comm.size
-        axes = prospect(space.rule, self._room / 2)[0] if method == "auto" else []
-        ends = [held_ends(nodes, axes, holding.held) for holding in holdings] if axes else []
+        (added,) = nodes.sum(any(constraint.added.any() for constraint in constraints))
+        axes = prospect(space.rule, self._room / 2)[0] if method == "auto" and not added else []
+        ends = (
+            [held_ends(nodes, axes, constraint.held) for constraint in constraints] if axes else []
+        )
         found = [one for one in ends if one]
         self._grids = []
-        if len(found) == len(holdings):
+        if len(found) == len(constraints):
             self._grids = [Lines(nodes, axes, found[i : i + 2]) for i in range(0, len(found), 2)]
             self._pair = np.zeros((2, nodes.size))
         self._factors: dict[float, dict[int, Factor]] = {}
@@ -88,18 +95,20 @@ class Scalars:
     def _factor(self, kind: int, alpha: float) -> Factor:
         if self._parts:
             return DirectFactor(self._parts[kind], [alpha])
-        return Algebraic(self._space, alpha, _MULTIGRID, self._matrices(self._holdings[kind]))
+        options = _LU if self._method == "lu" else _MULTIGRID
+        return Algebraic(self._space, alpha, options, self._matrices(self._constraints[kind]))
 
     @cached_property
     def _kinds(self) -> list[int]:
         """For each field, the first that has its matrix."""
 
-        def same(one: Holding, other: Holding) -> bool:
+        def same(one: Constraint, other: Constraint) -> bool:
             differ = any((a != b).any() for a, b in zip(one, other, strict=True))
             return not self._space.nodes.sum(differ)[0]
 
         return [
-            [same(one, other) for other in self._holdings].index(True) for one in self._holdings
+            [same(one, other) for other in self._constraints].index(True)
+            for one in self._constraints
         ]
 
     @cached_property
@@ -113,15 +122,19 @@ class Scalars:
             or 4 * size > self._room
             or nodes.sum(len(cut_nodes(nodes)) ** 2)[0] > _MOST_CUT_ENTRIES
         )
-        if self._method == "amg" or (self._method == "auto" and dear):
+        if self._method in ("amg", "lu") or (self._method == "auto" and dear):
             return {}
-        return {kind: Substructures(space, self._matrices(self._holdings[kind])) for kind in kinds}
+        return {
+            kind: Substructures(space, self._matrices(self._constraints[kind])) for kind in kinds
+        }
 
-    def _matrices(self, holding: Holding) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _matrices(
+        self, constraint: Constraint
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return what `Discretization.assembled` does, with the held nodes cut off."""
         nodes, (start, columns, mass, stiffness) = self._space.nodes, self._space.assembled()
         rows = np.repeat(np.arange(nodes.size), np.diff(start))
-        held = np.concatenate(nodes.comm.allgather(np.flatnonzero(holding.held) + nodes.first))
+        held = np.concatenate(nodes.comm.allgather(np.flatnonzero(constraint.held) + nodes.first))
         diagonal = rows + nodes.first == columns
-        kept = diagonal | ~(holding.held[rows] | np.isin(columns, held))
-        return start, columns, mass * kept, stiffness * kept + diagonal * holding.added[rows]
+        kept = diagonal | ~(constraint.held[rows] | np.isin(columns, held))
+        return start, columns, mass * kept, stiffness * kept + diagonal * constraint.added[rows]

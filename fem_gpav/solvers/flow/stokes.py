@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_gpav.equation.flow.balance import Balance
 from fem_gpav.equation.flow.momentum import WIDEST, Momentum
+from fem_gpav.equation.flow.step import MomentumStep
 from fem_gpav.runtime.errors import SolveError
-from fem_gpav.solvers.flow.scalar import Holding, Scalars
+from fem_gpav.solvers.flow.scalar import Constraint, ScalarSolver
 
 # Gives, for a solution and the sweeps before its last, the norm of what that one may have mended.
 Allowance = Callable[[np.ndarray, int], float]
@@ -37,8 +37,8 @@ class _Sweep(NamedTuple):
         return sum(map(np.vdot, self.mended, other.weighted))
 
 
-class Stokes:
-    """Solves a `Balance`. The constructor and methods are collective.
+class FlowSolver:
+    """Solves a `MomentumStep`. The constructor and methods are collective.
 
     Attributes:
         sweeps: How many have been made.
@@ -47,22 +47,27 @@ class Stokes:
     def __init__(self, momentum: Momentum, method: str) -> None:
         self._momentum, self._integrals, space = momentum, momentum.integrals, momentum.space
         self._nodes, self._widest = space.nodes, WIDEST * space.length**2
-        bounds = [momentum.rim.bound(axis) for axis in range(momentum.dimension)]
-        holdings = [
-            Holding(bound == 1, _SLANTED * space.stiffness.diagonal * bound * (bound < 1))
+        bounds = [momentum.walls.bound(axis) for axis in range(momentum.dimension)]
+        friction = sum(wall.patch.lumped() / wall.length for wall in momentum.walls.slip_walls)
+        constraints = [
+            Constraint(
+                bound == 1, (_SLANTED * space.stiffness.diagonal * bound + friction) * (bound < 1)
+            )
             for bound in bounds
         ]
         if space.symmetry:  # the hoop stress
-            held, added = holdings[0]
+            held, added = constraints[0]
             added[~held] += self._integrals.shares[~held] / space.nodes.coordinates[~held, 0] ** 2
-        self._velocity = Scalars(space, holdings, method)
+        self._velocity = ScalarSolver(space, constraints, method)
         held = np.zeros(space.nodes.size, bool)
         self._outlet = momentum.outlets.nodes if momentum.outlets else np.arange(0)
         held[self._outlet] = True
-        self._pressure = Scalars(space, [Holding(held, np.zeros(len(held)))], method)
+        self._pressure = ScalarSolver(space, [Constraint(held, np.zeros(len(held)))], method)
         # With no inertia, nothing sets a uniform drift along which no wall holds the fluid.
-        counts = space.nodes.sum(*(bound.sum() for bound in bounds))
-        self._drifting = [a for a, count in enumerate(counts) if not (count or momentum.inertial)]
+        counts = space.nodes.sum(*(np.sum(bound + friction) for bound in bounds))
+        self._drifting = [
+            a for a, count in enumerate(counts) if not (count or momentum.fluids.inertial)
+        ]
         self._drags: dict[float, float] = {}
         self.sweeps = 0
 
@@ -71,15 +76,15 @@ class Stokes:
         """How many matrices have needed a factorization or a like set-up."""
         return self._velocity.factorizations + self._pressure.factorizations
 
-    def solve(self, balance: Balance, x: np.ndarray, allowed: Allowance) -> np.ndarray:
+    def solve(self, equations: MomentumStep, x: np.ndarray, allowed: Allowance) -> np.ndarray:
         """Return the velocity's and the pressure's rows, from a guess x that it may change."""
-        balance.impose(x)
+        equations.impose(x)
         past: list[_Sweep] = []
         products, first = np.zeros((0, 0)), 0.0
         for count in range(_MOST_SWEEPS):
             if len(past) == _REMEMBERED:
                 past, products = past[1:], products[1:, 1:]
-            past.append(sweep := self._sweep(balance, x))
+            past.append(sweep := self._sweep(equations, x))
             products = np.pad(products, (0, 1))
             products[-1] = products[:, -1] = self._nodes.sum(*map(sweep.dot, past))
             x, left = sweep.x, products[-1, -1]
@@ -91,7 +96,7 @@ class Stokes:
                 x = weights[-1] * x
                 for weight, earlier in zip(weights[:-1], past, strict=False):
                     self._nodes.combine(1, x, weight, earlier.x, out=x)
-            noise = self._round_off(balance, x[-1]) if count > 2 else 0.0
+            noise = self._round_off(equations, x[-1]) if count > 2 else 0.0
             if math.sqrt(abs(left)) <= max(allowed(x, count), _ENOUGH * abs(first) ** 0.5, noise):
                 x[-1] -= self._closed_means(x[-1] * self._momentum.space.weights)
                 return x
@@ -100,25 +105,25 @@ class Stokes:
             "adapt, and check that the mesh resolves the flow."
         )
 
-    def _sweep(self, balance: Balance, x: np.ndarray) -> _Sweep:
+    def _sweep(self, equations: MomentumStep, x: np.ndarray) -> _Sweep:
         self.sweeps += 1
-        integrals, rim, dimension = self._integrals, self._momentum.rim, len(x) - 1
-        scale, least, rate, alpha = balance.surrogate
+        integrals, walls, dimension = self._integrals, self._momentum.walls, len(x) - 1
+        scale, least, rate, alpha = equations.preconditioner
         weights = self._momentum.space.weights
-        rows = balance.forces(x)
+        rows = equations.forces(x)
         push = rows[:dimension] / (rate * scale)
         for axis in self._drifting:
             push[axis] -= self._means(push[axis]) * weights
-        rim.restrict(self._velocity.solve(alpha, push))
+        walls.restrict(self._velocity.solve(alpha, push))
         for axis in self._drifting:
             push[axis] -= self._means(push[axis] * weights)
         np.add(x[:-1], push, out=rows[:dimension])
 
         excess = integrals.continuity(rows)
-        excess -= balance.kept
+        excess -= equations.kept
         potential = self._potential(excess)
         slopes = integrals.gradient(potential)
-        rim.restrict(slopes)
+        walls.restrict(slopes)
 
         better = np.empty_like(x)
         np.subtract(rows[:dimension], slopes, out=better[:-1])
@@ -129,9 +134,9 @@ class Stokes:
         combine(1, better[-1], least * rate * self._drag(alpha), potential, out=better[-1])
         return _Sweep(better, (push, potential), (push * integrals.shares, excess))
 
-    def _round_off(self, balance: Balance, pressure: np.ndarray) -> float:
+    def _round_off(self, equations: MomentumStep, pressure: np.ndarray) -> float:
         """Return the norm of the velocity that the pressure's last digits can drive."""
-        space, (_, least, rate, alpha) = self._momentum.space, balance.surrogate
+        space, (_, least, rate, alpha) = self._momentum.space, equations.preconditioner
         (square,) = self._nodes.sum(pressure @ (pressure * self._momentum.shares))
         return (
             1e-14
@@ -164,7 +169,7 @@ class Stokes:
         if alpha not in self._drags:
             force, square, steepness = self._smoothest
             flow = self._velocity.solve(alpha, force.copy())
-            self._momentum.rim.restrict(flow)
+            self._momentum.walls.restrict(flow)
             (power,) = self._nodes.sum(np.vdot(flow, force))
             self._drags[alpha] = max(steepness / power - alpha * steepness / square, 1)
         return self._drags[alpha]
@@ -181,7 +186,7 @@ class Stokes:
         slopes = self._integrals.gradient(mode)
         force = np.array([space.mass @ row for row in slopes])
         square, steepness = space.nodes.sum(mode @ (space.mass @ mode), np.vdot(slopes, force))
-        self._momentum.rim.restrict(force)
+        self._momentum.walls.restrict(force)
         return force, square, steepness
 
 
