@@ -11,7 +11,7 @@ from fem_gpav.schemes.state import Step
 
 _STIFF = 3.0  # how many times more than a quartic's the stabiliser may hold an interface back
 _COVERED = 4 / 3  # the Hessian over S, up to which long second-order steps are stable
-_OF_ERROR, _OF_CHANGE = 0.05, 0.01  # what an iteration may leave of a step's
+_OF_ERROR, _OF_CHANGE = 0.1, 0.01  # what an iteration may leave of a step's
 _FIXED = 1e-5  # and of the change in a fixed step, which has no tolerance
 _MEMORY = 16  # steps
 

@@ -81,6 +81,7 @@ class Sweeps:
             stabilisers = partial(equation.tapered, equation.present_stabilisers(state))
         decay, scales, first = self._decay(state, task.tau), None, None
         tolerance = min(system.tolerance or _INNER, _INNER)
+        previous = 1.0
         while system.blocks.work < spent:
             self.count += 1
             matrix = system.matrix(task.tau, task.bar if step.lagged else state, stabilisers, decay)
@@ -113,7 +114,10 @@ class Sweeps:
             if not np.isfinite(left):
                 break
             # One sweep does not reveal the error, unless it finds nothing at all to correct.
-            if left <= (1 if first else 1e-3) and (not first or step.criterion(state, plain) <= 1):
+            # After more, what is left is the sum of the corrections that would follow.
+            ratio = min(max(left / previous, _INNER), 0.5)
+            bound, previous = (1 - ratio) / ratio if first else 1e-3, left or 1.0
+            if left <= bound and (not first or step.criterion(state, plain) <= bound):
                 answers = loads.rates - (first or loads).rates
                 change = np.subtract(better, present, out=change)
                 return system.conservation.finished(
