@@ -194,13 +194,25 @@ def _potential(value: object, as_formula: Handler, info: ValidationInfo) -> obje
     return form.model_validate(value, context=info.context)
 
 
-def _mobility(value: object, as_formula: Handler, info: ValidationInfo) -> object:
+def _or_matrix(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     if not (isinstance(value, list) and value and all(isinstance(row, list) for row in value)):
         return as_formula(value)
     return [[number(entry, info) for entry in row] for row in value]
 
 
 Potential = Annotated[OfPhi | NamedPotential | TabulatedPotential, WrapValidator(_potential)]
+
+
+OrMatrix = Annotated[OfPhi | list[list[float]], WrapValidator(_or_matrix)]
+
+
+class SurfaceAnisotropy(Table):
+    """`surface_anisotropy = { strength = 0.05, fold = 4 }`."""
+
+    strength: Number
+    fold: Count | None = None
+    angle: Number | None = None
+    rotation: list[list[Number]] | None = None
 
 
 class Region(Table):
@@ -214,10 +226,11 @@ class Region(Table):
 class Model(Table):
     """[model]: the equation."""
 
-    mobility: Annotated[OfPhi | list[list[float]], WrapValidator(_mobility)]
+    mobility: OrMatrix
     surface_tension: Positive | None = None
     thickness: Positive | None = None
-    gradient_coefficient: Positive | None = None
+    gradient_coefficient: OrMatrix | None = None
+    surface_anisotropy: SurfaceAnisotropy | None = None
     potential: Potential | None = None
     lambda_: NonNegative | None = Field(None, alias="lambda")
     wells: list[Number] | None = None

@@ -5,9 +5,9 @@ Formulas are checked when the model is made, since the fields' names are their v
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from fem_gpav.case.schema import Case, Drops, Imaged, Initial, Table
+from fem_gpav.case.schema import Case, Drops, Imaged, Initial, SurfaceAnisotropy, Table
 from fem_gpav.case.values import (
     NonNegative,
     Number,
@@ -19,6 +19,7 @@ from fem_gpav.case.values import (
     Text,
     Whole,
     expected,
+    number,
 )
 
 STARTS = ("initial", "drops", "image", "field")
@@ -37,6 +38,12 @@ def _row(value: object) -> object:
     )
 
 
+def _row_or_matrix(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, list) and all(isinstance(row, list) for row in value):
+        return [[number(entry, info) for entry in row] for row in value]
+    return _row(value)
+
+
 def _by_field(value: object) -> object:
     if not isinstance(value, dict):
         raise expected("a table by the fields' names, such as { a = 60 }", value)
@@ -53,7 +60,8 @@ class OneField(Imaged):
     """[fields.NAME]: one field, and its start."""
 
     mobility: Row = None
-    gradient_coefficient: Row = None
+    gradient_coefficient: Annotated[Any, BeforeValidator(_row_or_matrix)] = None
+    surface_anisotropy: SurfaceAnisotropy | None = None
     conserved: Switch | None = None
     source: Formula = None
     wells: list[Number] | None = None

@@ -84,7 +84,8 @@ def _formula(names: Callable[..., Sequence[str]]) -> BeforeValidator:
         if isinstance(value, str) and parse(value, variables, info.context).variables:
             return value
         if isinstance(value, bool) or not isinstance(value, int | float | str):
-            raise expected(f"a number or an expression in {', '.join(variables)}", value)
+            listed = ", ".join(filter(str.isidentifier, variables))
+            raise expected(f"a number or an expression in {listed}", value)
         return number(value, info)
 
     return BeforeValidator(check)

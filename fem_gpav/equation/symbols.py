@@ -134,7 +134,8 @@ class Coefficients(Symbols):
         if name in ("x", "y", "z"):
             return self.x["xyz".index(name)] if "xyz".index(name) < len(self.x) else ufl.zero()
         if inner := sloped(name):
-            return self[inner].dx("xyz".index(name[3]))
+            axis = "xyz".index(name[3])
+            return self[inner].dx(axis) if axis < len(self.x) else ufl.zero()
         if (region := region_of(name)) is not None:
             return compat.cell_function(space.domain.mesh, space.inside(region))
         function = fem.Function(space.space)

@@ -5,7 +5,11 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from fem_gpav.expression.tree import Expression, apply, number
+from fem_gpav.expression.tree import Expression, apply, number, variable
+
+SLOPES = ("d_dx", "d_dy", "d_dz")
+RATE = "d_dt"
+_TINY = 1e-30  # a slope that is nothing in any unit, and whose eighth power is still a number
 
 _sqrt = partial(apply, "sqrt")
 
@@ -57,6 +61,41 @@ def slope_name(name: str, axis: int) -> str:
 def sloped(name: str) -> str | None:
     """Return the variable of whose gradient `name` is a component, if it is one."""
     return name[5:-1] if name.startswith(("d_dx(", "d_dy(", "d_dz(")) else None
+
+
+def rate_name(name: str) -> str:
+    """Return the name of the variable for another's rate of change."""
+    return f"{RATE}({name})"
+
+
+def rated(name: str) -> str | None:
+    """Return the variable whose rate of change `name` is, if it is one."""
+    return name[5:-1] if name.startswith(f"{RATE}(") else None
+
+
+def total_derivative(formula: Expression, operator: str) -> Expression:
+    """Return one of `SLOPES`, or `RATE`, of a formula in the fields, x, y, z and t."""
+    fields = sorted(formula.variables - set("xyzt"))
+    parts = (derivative(formula, name) * variable(f"{operator}({name})") for name in fields)
+    return sum(parts, derivative(formula, operator[-1]))
+
+
+def guarded(formula: Expression) -> Expression:
+    """Return a formula in which no gradient is quite zero, so that each has a direction."""
+    slopes = {name: variable(name) + _TINY for name in formula.variables if sloped(name)}
+    return formula.replaced(slopes) if slopes else formula
+
+
+def flat(formula: Expression) -> Expression:
+    """Return a formula where the fields are uniform."""
+    slopes = {name: _TINY for name in formula.variables if sloped(name)}
+    return formula.replaced(slopes) if slopes else formula
+
+
+def split_slopes(formula: Expression) -> tuple[Expression, tuple[Expression, ...]]:
+    """Return `flat` of a formula, and what that leaves out, if anything."""
+    uniform = flat(formula)
+    return uniform, () if uniform is formula else (formula - uniform,)
 
 
 @lru_cache(maxsize=16)  # set-up asks for the same few again and again

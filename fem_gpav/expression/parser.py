@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import NoReturn
 
+from fem_gpav.expression.calculus import RATE, SLOPES, rated, sloped, total_derivative
 from fem_gpav.expression.operations import FUNCTIONS
 from fem_gpav.expression.tree import Expression, apply, as_expression, is_ufl, number, variable
 from fem_gpav.runtime.errors import InputError, finite, suggestion
@@ -37,7 +38,8 @@ def parse(
 
     Args:
         text: The formula, of at most `MAX_LENGTH` characters and `MAX_DEPTH` levels.
-        variables: The names that are given a value at evaluation.
+        variables: The names that are given a value at evaluation. Any of `SLOPES` and `RATE`
+            among them, followed by (), lets the text take that derivative.
         constants: Further names, with their values.
 
     Raises:
@@ -140,10 +142,13 @@ class _Parser:
             return number(float(self._take()))
         if token in FUNCTIONS or self._tokens[self._position][0] == "pow":
             return self._call(depth)
+        if token in (*SLOPES, RATE) and self._tokens[self._position + 1][0] == "(":
+            return self._derivative(depth)
         if token in self._names:
             return self._names[self._take()]
         if token in _VARIABLES:
             allowed = [name for name, value in self._names.items() if value.kind == "variable"]
+            allowed = list(filter(str.isidentifier, allowed))
             remedy = f"only on {', '.join(allowed)}" if allowed else "on no variable"
             self._fail(f"{token} cannot be used: this value may depend {remedy}")
         if token.isidentifier():
@@ -154,6 +159,18 @@ class _Parser:
             kind = "function" if called else "name"
             self._fail(f"the {kind} {token!r} is unknown. {suggestion(token, known)}")
         self._unexpected("a number, a name or '('")
+
+    def _derivative(self, depth: int) -> Expression:
+        name = self._take()
+        if f"{name}()" not in self._names:
+            places = "the potential, a gradient coefficient, a mobility or " * (name != RATE)
+            self._fail(f"{name} can be used only in {places}a source")
+        self._expect("(")
+        inner = self._expression(0, depth)
+        self._expect(")")
+        if inner.live or any(sloped(n) or rated(n) for n in inner.variables):
+            self._fail(f"{name} cannot be taken of another derivative, or of a DOLFINx object")
+        return total_derivative(inner, name)
 
     def _call(self, depth: int) -> Expression:
         name = self._take()

@@ -5,10 +5,12 @@ from numbers import Real
 from typing import Any
 
 from fem_gpav.expression import Expression, as_expression, is_ufl, number, parse, trace
+from fem_gpav.expression.calculus import SLOPES
 from fem_gpav.runtime.errors import InputError, finite
 
 SPACE_TIME = ("x", "y", "z", "t")
 OF_STATE = ("phi", "mu", *SPACE_TIME)
+GRADIENTS = tuple(f"{name}()" for name in SLOPES)  # among the variables, these allow d_dx(a)
 
 Constants = Mapping[str, Any] | None
 PYTHON = "<Python function>"  # stands in JSON for whatever only a program can give
@@ -21,12 +23,12 @@ def unshadowed(names: Sequence[str], constants: Container[str] | None) -> list[s
 
 def potential_variables(constants: Container[str] | None) -> list[str]:
     """Return those of a potential or a mobility. A constant such as z or t keeps its meaning."""
-    return ["phi", *unshadowed(SPACE_TIME, constants)]
+    return ["phi", *unshadowed(SPACE_TIME, constants), *GRADIENTS]
 
 
 def source_variables(constants: Container[str] | None) -> list[str]:
     """Return those of a source. A constant named mu keeps its meaning."""
-    return [*unshadowed(("phi", "mu"), constants), *SPACE_TIME]
+    return [*unshadowed(("phi", "mu"), constants), *SPACE_TIME, *GRADIENTS]
 
 
 def formula(name: str, value: Any, variables: Sequence[str], constants: Constants) -> Expression:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fem_gpav.expression import Expression, as_expression, number
+from fem_gpav.expression.calculus import flat, sloped, split_slopes
+from fem_gpav.model.anisotropy import checked_anisotropy, directional, split_matrix
 from fem_gpav.model.fluids import checked_flow, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, source_variables
 from fem_gpav.model.potentials import double_well
@@ -41,7 +43,8 @@ class Model:
             a constant symmetric matrix. Where it would be negative it counts as 0.
         surface_tension: σ of the double well H = β/(4η²) (φ² − 1)², with β = 3ση/(2√2).
         thickness: η of that double well.
-        gradient_coefficient: β, as a number, or as such an expression or function.
+        gradient_coefficient: β, as a number, or as such an expression, function or matrix.
+        surface_anisotropy: The `strength`, `fold` and `angle` or `rotation` of a crystal.
         potential: H, as such an expression or function, a `FloryHuggins` or a `Tabulated`.
         lambda_: λ.
         wells: The values of φ in the two phases, if not those found from the potential.
@@ -65,6 +68,7 @@ class Model:
     surface_tension: Any = None
     thickness: Any = None
     gradient_coefficient: Any = None
+    surface_anisotropy: Mapping[str, Any] | None = None
     potential: Any = None
     lambda_: float = 0.0
     wells: Sequence[float] | None = None
@@ -101,6 +105,7 @@ class Model:
             wells=None if self.wells is None else _checked_wells(self.wells),
             source=source("source", self.source, source_variables(names), names),
             velocity=given_velocity(self.velocity, names),
+            surface_anisotropy=checked_anisotropy(self.surface_anisotropy),
             terms=checked_terms(self.terms, ["phi"]),
         )
         settle(self, flow=checked_flow(self.flow, self.velocity, self.boundaries, names))
@@ -116,12 +121,16 @@ class Model:
             beta, potential = double_well(**pair)
             settle(self, **pair)
         else:
-            beta = self._positive("gradient_coefficient")
+            if is_tensor(self.gradient_coefficient):
+                stated, beta = split_matrix(self.gradient_coefficient)
+            else:
+                stated = beta = self._positive("gradient_coefficient")
             potential = of_phi("potential", self.potential, names)
-            settle(self, gradient_coefficient=beta, potential=potential)
+            settle(self, gradient_coefficient=stated, potential=potential)
         settle(self, H=piecewise(potential, self.regions, "potential"))
         settle(self, beta=math.nan if isinstance(beta, Expression) else beta)
         settle(self, spec=self._spec(as_expression(beta)))
+        settle(self, H=self.spec.potential, m=flat(self.m))
         check_auxiliary_names(self.spec)
 
     def __repr__(self) -> str:
@@ -172,7 +181,7 @@ class Model:
     def _positive(self, name: str) -> float | Expression:
         """Return a coefficient as a number above 0, or as a formula if it varies."""
         given = of_phi(name, getattr(self, name), self.constants)
-        if name != "gradient_coefficient" and "phi" in given.variables:
+        if name != "gradient_coefficient" and "phi" in {sloped(n) or n for n in given.variables}:
             raise InputError(
                 f"{name} cannot depend on phi. Give gradient_coefficient and potential."
             )
@@ -186,6 +195,8 @@ class Model:
                     "a region's source needs the model's to be an expression, or none."
                 )
             rate = piecewise(number(0) if rate is None else rate, self.regions, "source")
+        potential, of_slopes = split_slopes(self.H)
+        square = directional(self.gradient_coefficient, self.surface_anisotropy)
         return Spec(
             names=("phi",),
             rest=None,
@@ -193,7 +204,9 @@ class Model:
             gradient=np.full((1, 1), 0.0 if beta.variables else beta.value),
             mobility=np.full((1, 1), 0.0 if self.m.variables else self.m.value),
             channels=[(np.ones(1), clipped(self.m))] if self.m.variables else [],
-            potential=self.H,
+            potential=potential,
+            sloped_potential=of_slopes,
+            directions={0: square} if square else {},
             gradients={0: beta} if beta.variables else {},
             lambda_=self.lambda_,
             anisotropy=self.anisotropy,
@@ -222,6 +235,8 @@ def written(model: Model) -> dict[str, Any]:
         energy["potential"] = (
             as_json(model.potential) if model.potential.live else str(model.potential)
         )
+    if model.surface_anisotropy:
+        energy["surface_anisotropy"] = model.surface_anisotropy
     walls = {
         name: {key: value for key, value in conditions(wall).items() if key != "contact_angle"}
         for name, wall in model.boundaries.items()

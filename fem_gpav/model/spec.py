@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fem_gpav.expression import Expression, apply, variable
+from fem_gpav.expression.calculus import SLOPES, flat, guarded, total_derivative
+from fem_gpav.model.anisotropy import Square
 from fem_gpav.model.fluids import Flow
 from fem_gpav.model.terms import UserTerm
 from fem_gpav.model.walls import Wall, conditions
@@ -29,6 +31,8 @@ class Spec(NamedTuple):
         channels: The part of M that varies: the sum of m d dᵀ over these pairs (d, m).
         potential: H.
         gradients: The diagonal entries of K that vary, by their field's place.
+        directions: Likewise what stands for |∇u|², where the energy depends on direction.
+        sloped_potential: Any part of H that holds gradients, which `potential` then leaves out.
         wells: The states of the phases, a column for each, if the model itself knows them.
         wetting: Likewise the energy per area of each wall that has contact angles.
         lambda_: λ.
@@ -51,6 +55,8 @@ class Spec(NamedTuple):
     channels: Sequence[Channel]
     potential: Expression
     gradients: Mapping[int, Expression] = Table({})
+    directions: Mapping[int, Square] = Table({})
+    sloped_potential: Sequence[Expression] = ()
     wells: np.ndarray | None = None
     wetting: Mapping[str, Expression] | None = None
     lambda_: float = 0.0
@@ -84,7 +90,11 @@ class Spec(NamedTuple):
 
     def reduced(self, formula: Expression) -> Expression:
         """Return a formula in all the fields as one in the unknowns."""
-        return formula.substituted(self.rest, fractions(self.shown)[-1]) if self.rest else formula
+        if self.rest:
+            rest = fractions(self.shown)[-1]
+            slopes = {f"{d}({self.rest})": total_derivative(rest, d) for d in SLOPES}
+            formula = formula.replaced({self.rest: rest, **slopes})
+        return guarded(formula)
 
     def on_walls(self, condition: str) -> Iterator[tuple[str, str | int, Any]]:
         """Yield the field, the wall and the value of each condition of one kind."""
@@ -95,7 +105,8 @@ class Spec(NamedTuple):
 
     def coefficients(self) -> list[Expression]:
         """Return the formulas that the scales depend on: H, and what varies of K and M."""
-        return [self.potential, *self.gradients.values(), *(m for _, m in self.channels)]
+        formulas = self.potential, *self.gradients.values(), *(m for _, m in self.channels)
+        return list(map(flat, formulas))
 
 
 def fractions(names: Sequence[str]) -> list[Expression]:
@@ -106,4 +117,5 @@ def fractions(names: Sequence[str]) -> list[Expression]:
 
 def clipped(mobility: Expression) -> Expression:
     """Return a mobility that counts as 0 where it would be negative or undefined."""
+    mobility = guarded(mobility)
     return apply("where", mobility > 0, mobility, 0)

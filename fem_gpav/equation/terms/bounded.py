@@ -1,16 +1,17 @@
 """An energy whose bounds are found from its integrand, at states that a run is expected to meet."""
 
 from abc import ABC
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fem_gpav.equation.forcing import watch
-from fem_gpav.equation.terms.term import EnergyTerm
+from fem_gpav.equation.terms.term import EnergyTerm, Term
 from fem_gpav.equation.trials import at_phases
-from fem_gpav.expression import Expression, derivative
-from fem_gpav.expression.calculus import slope_name
+from fem_gpav.expression import Expression, derivative, number
+from fem_gpav.expression.calculus import slope_name, sloped
 from fem_gpav.model.scales.compiled import varying
+from fem_gpav.runtime.errors import InputError
 from fem_gpav.space.accelerated.formulas import is_place
 
 _TRIALS = 600
@@ -32,12 +33,13 @@ class BoundedEnergy(EnergyTerm, ABC):
         given, axes = self._trials(formula, others or {}), range(space.geometry.gdim)
 
         def largest(names: list[str], weights: np.ndarray) -> np.ndarray:
-            """Return for each variable a bound on its row of the Hessian, by Gershgorin's discs."""
-            slopes = [derivative(formula, name) for name in names]
-            rows = np.array([[derivative(s, n)(**given) for n in names] for s in slopes])
-            rows = np.nan_to_num(rows * (weights / weights[:, None])[..., None], posinf=0, neginf=0)
-            own = np.einsum("iik->ik", rows)
-            return (own + np.abs(rows).sum(axis=1) - np.abs(own)).max(axis=1).clip(0)
+            """Return a bound on the Hessian for each field, by Gershgorin's discs in blocks."""
+            count, size = len(weights), len(names) // len(weights)
+            blocks = _hessians(formula, names, given).reshape(-1, count, size, count, size)
+            blocks = blocks.swapaxes(2, 3) * (weights / weights[:, None])[..., None, None]
+            discs, own = np.linalg.norm(blocks, axis=(3, 4)), np.arange(count)
+            discs[:, own, own] = np.linalg.eigvalsh(blocks[:, own, own])[..., -1]
+            return discs.sum(axis=2).max(axis=0).clip(0)
 
         used = [i for i, name in enumerate(spec.names) if name in self.functional.uses]
         gradients = self.phases.gradient.diagonal()
@@ -46,8 +48,7 @@ class BoundedEnergy(EnergyTerm, ABC):
             weights = gradients[used] ** -0.5
             self.stabiliser[used] = largest([spec.names[i] for i in used], weights)
             slopes = [slope_name(spec.names[i], axis) for i in used for axis in axes]
-            bounds = largest(slopes, weights.repeat(len(axes))).reshape(len(used), -1)
-            self.gradient_stabiliser[used] = bounds.max(axis=1)
+            self.gradient_stabiliser[used] = largest(slopes, weights)
         values = formula(**given)
         measure = self.wall.area if self.wall else space.volume
         self.floor = measure * float(values[np.isfinite(values)].min(initial=0.0))
@@ -64,6 +65,7 @@ class BoundedEnergy(EnergyTerm, ABC):
         space, phases, rng = self.space, self.phases, np.random.default_rng(0)
         picks = np.linspace(0, phases.states.shape[1] - 1, _TRIALS).round().astype(int)
         given = {name: np.zeros(_TRIALS) for name in varying([formula])}
+        given |= {name: np.full(_TRIALS, phases.where[name]) for name in given.keys() & phases.where}
         given |= {name: size * rng.uniform(-1, 1, _TRIALS) for name, size in others.items()}
         directions = rng.normal(size=(space.geometry.gdim, _TRIALS))
         directions /= np.linalg.norm(directions, axis=0)
@@ -78,3 +80,36 @@ class BoundedEnergy(EnergyTerm, ABC):
             low, high = space.nodes.span(space.at_nodes(name))
             given[name] = rng.choice(np.linspace(low, high, _PLACES), _TRIALS)
         return given | {"t": np.full(_TRIALS, phases.where["t"])}
+
+
+def check_well_posed(terms: Sequence[Term]) -> None:
+    """Refuse terms whose sum, with the constant gradient energy, is not convex in the gradients."""
+    energies = [term for term in terms if isinstance(term, BoundedEnergy) and term.wall is None]
+    formulas = {term: term.functional.formula for term in energies}
+    parts = {t: f for t, f in formulas.items() if f is not None and any(map(sloped, f.variables))}
+    if not parts:
+        return
+    first, total = next(iter(parts)), sum(parts.values(), number(0))
+    axes, gradient = range(first.space.geometry.gdim), first.phases.gradient
+    slopes = [slope_name(name, axis) for name in first.spec.names for axis in axes]
+    constant, given = np.kron(gradient, np.eye(len(axes))), first._trials(total, {})
+    roots = np.sqrt(constant.diagonal())
+    hessians = (_hessians(total, slopes, given) + constant) / roots / roots[:, None]
+    if np.linalg.eigvalsh(hessians).min() < -1e-6:
+        raise InputError(
+            f"{' with '.join(term.label for term in parts)} is ill posed: in some interfaces the "
+            "energy is not convex in the gradient, so they would break into zigzags as fine as the "
+            "mesh. Keep the gradient coefficient positive, and weaken its dependence on direction. "
+            "In a plane, surface_anisotropy takes any strength. In three dimensions it takes "
+            "those from -0.07 to 1/15."
+        )
+
+
+def _hessians(formula: Expression, names: list[str], given: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return the second derivatives as [trial, name, name]."""
+    found = np.zeros((_TRIALS, len(names), len(names)))
+    for i, name in enumerate(names):
+        slope = derivative(formula, name)
+        for j in (j for j in range(i + 1) if names[j] in slope.variables):
+            found[:, i, j] = found[:, j, i] = derivative(slope, names[j])(**given)
+    return np.nan_to_num(found, posinf=0, neginf=0)

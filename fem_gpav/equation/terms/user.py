@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import watch
 from fem_gpav.equation.symbols import TEST, Placeholders, Symbols
-from fem_gpav.equation.terms.bounded import BoundedEnergy
+from fem_gpav.equation.terms.bounded import BoundedEnergy, check_well_posed
 from fem_gpav.equation.terms.term import LoadTerm, Problem, Term
 from fem_gpav.equation.trials import at_phases
 from fem_gpav.expression import derivative
@@ -27,7 +27,9 @@ class UserEnergy(BoundedEnergy):
     @classmethod
     def made(cls, problem: Problem, earlier: Sequence[Term]) -> Sequence[Term]:
         terms = enumerate(problem.model.spec.terms)
-        return [cls(problem, i, term) for i, term in terms if isinstance(term, Energy)]
+        own = [cls(problem, i, term) for i, term in terms if isinstance(term, Energy)]
+        check_well_posed([*earlier, *own])
+        return own
 
     def __init__(self, problem: Problem, place: int, stated: Energy) -> None:
         super().__init__(problem)

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.expression import Expression, parse, trace
+from fem_gpav.model.anisotropy import checked_anisotropy, split_matrix
 from fem_gpav.model.formulas import (
+    GRADIENTS,
     SPACE_TIME,
     Constants,
     formula,
@@ -17,6 +19,7 @@ from fem_gpav.model.formulas import (
     unshadowed,
 )
 from fem_gpav.model.spec import Spec
+from fem_gpav.model.tensors import is_tensor
 from fem_gpav.model.terms import Auxiliary, components
 from fem_gpav.model.walls import Wall, checked_wall, conditions, joined
 from fem_gpav.runtime.errors import InputError, choice, finite, positive, suggestion
@@ -46,6 +49,8 @@ class Field:
         mobility: Its row of the mobility matrix, by the fields' names. A number, an expression in
             the fields or a Python function of them is its diagonal entry, which alone may vary.
         gradient_coefficient: Its row of the gradient matrix, or its diagonal entry likewise.
+            That entry may be a constant matrix in space.
+        surface_anisotropy: As in a `Model`.
         conserved: True for the Cahn-Hilliard equation, and False for that of Allen and Cahn.
         source: A number, an expression in the fields, x, y, z and t, a Python function `f(x, t)`
             or a DOLFINx function.
@@ -60,6 +65,7 @@ class Field:
 
     mobility: Any = None
     gradient_coefficient: Any = None
+    surface_anisotropy: Mapping[str, Any] | None = None
     conserved: bool = True
     source: Any = None
     contact_angles: Mapping[str | int, float] | None = None
@@ -107,7 +113,8 @@ def known(what: str, table: Mapping[Any, Any], names: Sequence[str]) -> None:
 def of_fields(what: str, value: Any, names: Sequence[str], constants: Constants) -> Expression:
     """Return a formula in the fields. A Python function takes them by name, or else in order."""
     if not is_python_function(value):
-        return formula(what, value, [*names, *unshadowed(SPACE_TIME, constants)], constants)
+        variables = [*names, *unshadowed(SPACE_TIME, constants), *GRADIENTS]
+        return formula(what, value, variables, constants)
     try:
         wanted = list(inspect.signature(value).parameters)
         return trace(value, *(wanted if set(wanted) <= set(names) else names))
@@ -127,6 +134,9 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
         raise InputError(f"conserved must be true or false, not {field.conserved!r}.")
     for key in given.keys() & {"mobility", "gradient_coefficient", "surface_tension", "chi"}:
         what, row = f"the {key} of {name!r}", given[key]
+        if key == "gradient_coefficient" and is_tensor(row):
+            given[key] = split_matrix(row)[0]
+            continue
         if key in ("surface_tension", "chi") and (not isinstance(row, Mapping) or name in row):
             raise InputError(f"{what} must be a table with a number for each of the other fields.")
         row = row if isinstance(row, Mapping) else {name: row}
@@ -135,6 +145,7 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
         if any(f.variables and other != name for other, f in row.items()):
             raise InputError(f"{what} must be constant. Only a matrix's diagonal may vary.")
         given[key] = Table(row)
+    given["surface_anisotropy"] = checked_anisotropy(field.surface_anisotropy)
     if "wells" in given:
         if not (np.iterable(field.wells) and len(given["wells"])):
             raise InputError(f"the wells of {name!r} must list its value in each phase.")
@@ -142,7 +153,7 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if "length" in given:
         given["length"] = positive(f"the length of {name!r}", field.length)
     given["source"] = source(
-        f"the source of {name!r}", field.source, _state(names, constants), constants
+        f"the source of {name!r}", field.source, [*_state(names, constants), *GRADIENTS], constants
     )
     walls = {k: _wall(name, k, w, names, constants) for k, w in (field.walls or {}).items()}
     angles = given.pop("contact_angles", {})

@@ -1,12 +1,16 @@
 """The matrices of several fields, from the rows that each field states."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from fem_gpav.expression import Expression
+from fem_gpav.expression import Expression, number
+from fem_gpav.expression.calculus import split_slopes
+from fem_gpav.model.anisotropy import directional, split_matrix
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.spec import Spec, clipped
+from fem_gpav.model.tensors import is_tensor
 from fem_gpav.runtime.errors import InputError
 
 
@@ -18,6 +22,9 @@ def exchanges(count: int) -> np.ndarray:
 def typed(fields: Mapping[str, Field], potential: Expression) -> Spec:
     """Return the equations of fields whose matrices and potential the user has written out."""
     names, conserved = tuple(fields), np.array([field.conserved for field in fields.values()])
+    squares = (directional(f.gradient_coefficient, f.surface_anisotropy) for f in fields.values())
+    directions = {i: square for i, square in enumerate(squares) if square}
+    fields = {name: _isotropic(name, field) for name, field in fields.items()}
     gradient, mobility = (matrix(fields, key) for key in ("gradient_coefficient", "mobility"))
     for i, j in np.argwhere(mobility * (conserved[:, None] > conserved)):
         raise InputError(
@@ -27,7 +34,17 @@ def typed(fields: Mapping[str, Field], potential: Expression) -> Spec:
     gradients = _varying_diagonal(fields, "gradient_coefficient", gradient)
     mobilities = _varying_diagonal(fields, "mobility", mobility)
     channels = [(np.eye(len(names))[i], clipped(entry)) for i, entry in mobilities.items()]
-    return Spec(names, None, conserved, gradient, mobility, channels, potential, gradients)
+    potential, of_slopes = split_slopes(potential)
+    spec = Spec(names, None, conserved, gradient, mobility, channels, potential, gradients)
+    return spec._replace(directions=directions, sloped_potential=of_slopes)
+
+
+def _isotropic(name: str, field: Field) -> Field:
+    """Return a field with the least eigenvalue in place of a gradient coefficient's matrix."""
+    if not is_tensor(field.gradient_coefficient):
+        return field
+    least = number(split_matrix(field.gradient_coefficient)[1])
+    return replace(field, gradient_coefficient={name: least})
 
 
 def _varying_diagonal(
@@ -45,6 +62,8 @@ def matrix(fields: Mapping[str, Field], key: str) -> np.ndarray:
     names, found = list(fields), np.zeros((len(fields), len(fields)))
     for row, (name, field) in zip(found, fields.items(), strict=True):
         entries = getattr(field, key) or {}
+        if is_tensor(entries):
+            raise InputError(f"the {key} of {name!r} can be a matrix only with a potential.")
         if name not in entries:
             lacks = "its own entry in its" if entries else "a"
             raise InputError(f"the field {name!r} lacks {lacks} {key}. Give it one above 0.")

@@ -27,7 +27,7 @@ from fem_gpav.runtime.values import Table, settle, unchanging
 # Each way to state the energy: what to call it, and the arguments that it alone or few others take.
 _MATRICES = {"mobility", "gradient_coefficient"}
 _KINDS = {
-    "potential": ("a potential", {"potential"}, _MATRICES | {"conserved", "wells"}),
+    "potential": ("a potential", {"potential"}, _MATRICES | {"conserved", "wells", "surface_anisotropy"}),
     "surface_tension": ("liquids", {"thickness", "mobility"}, {"surface_tension"}),
     "chi": ("a Flory-Huggins mixture", {"scale"}, _MATRICES | {"chi", "length", "wells"}),
 }

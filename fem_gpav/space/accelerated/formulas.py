@@ -41,7 +41,10 @@ class Formulas:
     ) -> None:
         self._space, self._nodes, self._rows = space, space.nodes, len(values)
         fluxes = fluxes if any(flux.value != 0 for flux in fluxes) else ()
-        formulas, self._parts = hoisted([*values, *fluxes], lambda name: not is_place(name))
+        formulas, absent = [*values, *fluxes], "xyz"[space.geometry.gdim :]
+        if zeros := {n: 0.0 for n in varying(formulas) if sloped(n) and n[3] in absent}:
+            formulas = [formula.replaced(zeros) for formula in formulas]
+        formulas, self._parts = hoisted(formulas, lambda name: not is_place(name))
         names = [name for name in varying(formulas) if name not in self._parts]
         self._valued = [name for name in names if not sloped(name)]
         self._sloped = list(dict.fromkeys(filter(None, map(sloped, names))))
@@ -80,11 +83,12 @@ class Formulas:
         return weighted
 
     def values(self, arrays: Arrays, time: float) -> np.ndarray:
-        """Return each row at the nodes. The formulas must hold no gradient."""
+        """Return each row at the nodes. Any gradient counts as 0."""
         return self._compiled(self._at_nodes(arrays), np.ones(self._nodes.size), time)
 
     def _at_nodes(self, arrays: Arrays) -> list[np.ndarray]:
-        return [*map(arrays, self._valued), *self._hoisted(nodal=True)]
+        slopes = [np.zeros(self._nodes.size) for _ in self._sloped * self._space.geometry.gdim]
+        return [*map(arrays, self._valued), *slopes, *self._hoisted(nodal=True)]
 
     def _over_cells(
         self,
