@@ -101,7 +101,7 @@ def check_well_posed(terms: Sequence[Term]) -> None:
             "energy is not convex in the gradient, so they would break into zigzags as fine as the "
             "mesh. Keep the gradient coefficient positive, and weaken its dependence on direction. "
             "In a plane, surface_anisotropy takes any strength. In three dimensions it takes "
-            "those from -0.07 to 1/15."
+            "those between -1/15 and 1/15."
         )
 
 

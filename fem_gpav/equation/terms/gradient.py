@@ -29,8 +29,9 @@ class VaryingGradient(BoundedEnergy):
         spec = self.spec
         fields = sorted({*spec.gradients, *spec.directions})
         self._excess = sum(map(self._of_field, fields), sum(spec.sloped_potential, number(0)))
-        # The gradient stabiliser is an exact bound of an energy that depends on direction alone.
-        self.single_solve = not (spec.gradients or spec.sloped_potential)
+        # The gradient stabiliser would hold back an interface that is free to move.
+        free = not spec.conserved[fields].all()
+        self.single_solve = not (free or spec.gradients or spec.sloped_potential)
         self.find_bounds()
 
     def density(self, f: Symbols) -> Expr:
