@@ -13,7 +13,7 @@ from fem_gpav.case.overrides import constants_of, override, parse_toml
 from fem_gpav.case.schema import Case
 from fem_gpav.case.several import JointCase
 from fem_gpav.case.values import expected, to_number
-from fem_gpav.expression import parse
+from fem_gpav.expression import parse, variable
 from fem_gpav.runtime.errors import InputError
 from fem_gpav.runtime.text import read_text
 
@@ -50,7 +50,10 @@ def read_case(path: Path, sets: Iterable[str] = (), unsets: Iterable[str] = ()) 
     constants = _evaluate_constants(path, constants_of(tables))
     try:
         kind = JointCase if "fields" in map(str.lower, tables) else Case
-        return kind.model_validate(tables, context=constants)
+        heated = "heat" in map(str.lower, tables)
+        return kind.model_validate(
+            tables, context={"T": variable("T")} | constants if heated else constants
+        )
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(error, tables, changed)}") from None
 

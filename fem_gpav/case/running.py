@@ -93,6 +93,13 @@ class _Builder:
         for table in ("mesh", "initial", "time"):
             given |= self.arguments(table, fg.Simulation, but=("scheme", "dt"))
         given |= self.start(domain, initial)
+        if case.heat:
+            first = given["initial"]
+            first = first if isinstance(first, dict) else {"phi": first}
+            earlier = case.heat.initial is None
+            given["initial"] = first | {
+                "T": _Builder.initial(self) if earlier else case.heat.initial
+            }
         if adapt:
             given["adapt"] = ReplicatedMesh(adapt, WORLD)
         with self.blaming(""):
@@ -144,15 +151,26 @@ class _Builder:
         walls = {}
         for name, wall in self._case.boundary.items():
             with self.blaming(f"boundary.{name}"):
-                walls[name] = fg.Wall(**wall.model_dump(exclude_none=True))
+                walls[name] = fg.Wall(
+                    **wall.model_dump(exclude_none=True, exclude=schema.HEAT_WALLS)
+                )
         flow = self._case.flow and self.call("flow", fg.Flow)
         others = {
             "walls": walls,
             "regions": regions,
             "flow": flow,
+            "heat": self.heat(),
             "constants": self._case.constants,
         }
         return self.call("model", fg.Model, potential=potential, **others)
+
+    def heat(self) -> "fg.Heat | None":
+        walls = self._case.boundary.items()
+        given = {
+            key: {name: getattr(wall, key) for name, wall in walls if wall.given(key)}
+            for key in schema.HEAT_WALLS
+        }
+        return self.call("heat", fg.Heat, **given) if self._case.heat else None
 
     def potential(self, table: str, potential: Any) -> Any:
         key = f"{table}.potential"
@@ -234,7 +252,9 @@ class _JointBuilder(_Builder):
         case, fields = self._case, {}
         walls: dict[str, dict] = {name: {} for name in case.fields}
         for side, wall in case.boundary.items():
-            for key, values in wall.model_dump(exclude_none=True).items():
+            for key, values in wall.model_dump(
+                exclude_none=True, exclude=schema.HEAT_WALLS
+            ).items():
                 values = values if isinstance(values, dict) else dict.fromkeys(case.fields, values)
                 with self.blaming(f"boundary.{side}"):
                     known(key, values, list(case.fields))
@@ -246,7 +266,10 @@ class _JointBuilder(_Builder):
             fields[name] = self.call(f"fields.{name}", fg.Field, walls=walls[name])
         with self.blaming(""):
             return fg.Mixture(
-                fields, constants=case.constants, **self.arguments("model", fg.Mixture)
+                fields,
+                constants=case.constants,
+                heat=self.heat(),
+                **self.arguments("model", fg.Mixture),
             )
 
     def initial(self) -> Any:

@@ -25,6 +25,7 @@ from pydantic import (
 import fem_gpav as fg
 from fem_gpav.case.values import (
     Count,
+    Formula,
     NonNegative,
     Number,
     OfPhi,
@@ -47,6 +48,7 @@ from fem_gpav.runtime.errors import choice
 from fem_gpav.storage.folder import MAX_FRAMES
 
 DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
+HEAT_WALLS = {"temperature", "heat_flux"}
 MAX_DROPS = 100_000
 Handler = ValidatorFunctionWrapHandler
 
@@ -248,6 +250,15 @@ class Flow(Table):
     initial: Several[OfSpaceAndTime] | None = None
 
 
+class Heat(Table):
+    """[heat]: the temperature T."""
+
+    capacity: Formula
+    conductivity: Formula
+    source: Formula = None
+    initial: OfSpace | None = None
+
+
 class Boundary(Table):
     """[boundary.NAME]: one wall."""
 
@@ -256,6 +267,8 @@ class Boundary(Table):
     mu: OfSpaceAndTime | None = None
     phi: OfSpaceAndTime | None = None
     outflow: Switch | None = None
+    temperature: OfSpaceAndTime | None = None
+    heat_flux: Formula = None
     velocity: Several[OfSpaceAndTime] | str | None = None
 
     @field_validator("velocity", mode="wrap")
@@ -357,6 +370,7 @@ class Case(Table):
     mesh: Mesh
     model: Model
     flow: Flow | None = None
+    heat: Heat | None = None
     boundary: dict[str, Boundary] = {}
     region: dict[str, Region] = {}
     initial: Initial
@@ -369,6 +383,11 @@ class Case(Table):
         if self.initial.field and not self.mesh.file:
             kind = "a scan" if self.mesh.image else "a shape"
             raise ValueError(f"initial.field names a field of mesh.file, but the mesh is {kind}.")
+        if self.heat and self.heat.initial is None and not self.initial.run:
+            raise ValueError("heat.initial is missing. Give the temperature at the start.")
+        for name, wall in self.boundary.items():
+            for key in () if self.heat else wall.given(*HEAT_WALLS):
+                raise ValueError(f"boundary.{name}.{key} needs a [heat] table. Add one.")
         time, every = self.time, self.output.every
         if every and not time.steady and 0 < MAX_FRAMES * every < time.end - (time.start or 0):
             raise expected(f"output.every to give at most {MAX_FRAMES:,} frames", every)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from fem_gpav.case.schema import Case, Drops, Imaged, Initial, SurfaceAnisotropy, Table
 from fem_gpav.case.values import (
+    Formula,
     NonNegative,
     Number,
     OfSpace,
@@ -20,21 +21,16 @@ from fem_gpav.case.values import (
     Whole,
     expected,
     number,
+    unparsed,
 )
 
 STARTS = ("initial", "drops", "image", "field")
 _JOINT = {"run", "time", "distribution", "seed"}
 
 
-def _formula(value: object) -> object:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise expected("a number or an expression", value)
-    return value
-
-
 def _row(value: object) -> object:
     return (
-        {k: _formula(v) for k, v in value.items()} if isinstance(value, dict) else _formula(value)
+        {k: unparsed(v) for k, v in value.items()} if isinstance(value, dict) else unparsed(value)
     )
 
 
@@ -50,7 +46,6 @@ def _by_field(value: object) -> object:
     return value
 
 
-Formula = Annotated[Any, BeforeValidator(_formula)]
 Row = Annotated[Any, BeforeValidator(_row)]
 Numbers = Annotated[dict[str, Number], BeforeValidator(_by_field)]
 Formulas = Annotated[dict[str, Formula], BeforeValidator(_by_field)]
@@ -111,6 +106,8 @@ class JointBoundary(Table):
     phi: Formulas | None = None
     mu: Formulas | None = None
     outflow: Switch | None = None
+    temperature: OfSpaceAndTime | None = None
+    heat_flux: Formula = None
 
     @model_validator(mode="before")
     @classmethod

@@ -28,7 +28,9 @@ def expected(what: str, value: object) -> ValueError:
 def to_number(value: object, constants: dict[str, float] | None) -> float:
     """Return a finite number from a number, or from an expression in the constants."""
     if isinstance(value, str) and value.strip():
-        return float(parse(value, (), constants)())
+        if (formula := parse(value, (), constants)).variables:
+            raise expected("a number", value)
+        return float(formula())
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise expected("a number", value)
     if not abs(value) < math.inf or abs(value) > 1e308:
@@ -79,9 +81,12 @@ def _text(value: object) -> str:
 
 
 def _formula(names: Callable[..., Sequence[str]]) -> BeforeValidator:
-    def check(value: object, info: ValidationInfo) -> float | str:
+    def check(value: Any, info: ValidationInfo) -> float | str:
         variables = names(info.context)
-        if isinstance(value, str) and parse(value, variables, info.context).variables:
+        used = isinstance(value, str) and parse(value, variables, info.context).variables
+        if used and "T" in used and "phi" not in variables:
+            raise expected(f"an expression in {', '.join(variables)} alone", value)
+        if used:
             return value
         if isinstance(value, bool) or not isinstance(value, int | float | str):
             listed = ", ".join(filter(str.isidentifier, variables))
@@ -89,6 +94,13 @@ def _formula(names: Callable[..., Sequence[str]]) -> BeforeValidator:
         return number(value, info)
 
     return BeforeValidator(check)
+
+
+def unparsed(value: object) -> object:
+    """Validate a number or a text that the model will parse."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise expected("a number or an expression", value)
+    return value
 
 
 def _switch_or_number(value: object, info: ValidationInfo) -> bool | float:
@@ -124,6 +136,8 @@ OfState = Annotated[float | str, _formula(lambda _: formulas.OF_STATE)]
 Rate = Annotated[float | str, _formula(formulas.source_variables)]
 OfSpace = Annotated[float | str, _formula(lambda _: "xyz")]
 OfSpaceAndTime = Annotated[float | str, _formula(lambda _: formulas.SPACE_TIME)]
+
+Formula = Annotated[Any, BeforeValidator(unparsed)]
 
 # A list, where one value may stand without brackets.
 Several = Annotated[list[T], BeforeValidator(_listed)]

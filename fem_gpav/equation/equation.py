@@ -14,7 +14,9 @@ from fem_gpav.equation.scales import EquationScales
 from fem_gpav.equation.seeds import Seeds
 from fem_gpav.equation.state import Fields, Layout, State
 from fem_gpav.equation.terms import TERMS, AuxiliaryField, Bulk, Dirichlet, Mobility, Noise
+from fem_gpav.equation.terms.heat import HeatBalance
 from fem_gpav.equation.terms.term import EnergyTerm, Integral, LoadTerm, Problem, Term
+from fem_gpav.expression.calculus import rate_name
 from fem_gpav.runtime.errors import InputError
 
 Kind = TypeVar("Kind")
@@ -48,6 +50,7 @@ class Equation(EquationScales):
         legend: What a run's summary says of the fields.
         accounts: The history's columns for the mass that has entered, by each way.
         timed: The parts of the energy that change in time.
+        rated: The fields whose rate of change some load takes.
         forcings: The watches on what the terms are given that changes in time.
         exchanges: Whether an open wall or a reaction works on the mixture, which R cannot follow.
         driven: Whether anything works on it whose work is not known before the step.
@@ -74,6 +77,8 @@ class Equation(EquationScales):
         self.dirichlet, self.auxiliaries = self._of(Dirichlet), self._of(AuxiliaryField)
         (self.bulk,), (self.mobility,) = self._of(Bulk), self._of(Mobility)
         self.noise = next(iter(self._of(Noise)), None)
+        self.heat = next(iter(self._of(HeatBalance)), None)
+        self.rated = sorted({name for term in self.loads for name in term.functional.rates})
         for auxiliary in self.auxiliaries:
             auxiliary.method = method
 
@@ -84,7 +89,7 @@ class Equation(EquationScales):
         self.timed = [term for term in self.energies if "t" in term.functional.uses]
         self.forcings = [term.forcing for term in self.terms if term.forcing]
         self.exchanges = bool(self.dirichlet) or any(term.exchanges for term in self.loads)
-        self.exchanges |= bool(self.auxiliaries and self.forcings)
+        self.exchanges |= bool(self.heat or (self.auxiliaries and self.forcings))
         self.driven = bool(self.exchanges or self.timed or self.noise)
         self.coupled = any(term.coupled for term in self.terms)
         self.columns = {n: (spec.named("mass", n), f"{n}_min", f"{n}_max") for n in spec.shown}
@@ -139,6 +144,11 @@ class Equation(EquationScales):
             fields = Fields(fields.rows, fields.time, self.layout, fields.others | solved)
         return fields
 
+    def moving(self, state: Fields, base: Fields, tau: float) -> Fields:
+        """Return the end of a step with the rates of change that the loads take."""
+        rates = {rate_name(name): (state[name] - base[name]) / tau for name in self.rated}
+        return state.including(rates) if rates else state
+
     def with_potential(self, phi: np.ndarray, time: float) -> Fields:
         """Return φ with its discrete chemical potential."""
         state = self.balanced(self.fields(phi, 0 * phi, time))
@@ -149,6 +159,7 @@ class Equation(EquationScales):
     def energy(self, state: State) -> float:
         """E = ∫ ½ Σ Kᵢⱼ ∇uᵢ·∇uⱼ + λ/2 |u|², and the terms' energies."""
         energy = self.beta / 2 * state.phi_square + self.potential_energy(state)
+        energy -= self.heat.energy(state) if self.heat else 0
         for row in self.rows(state.phi) if self.spec.lambda_ else ():
             energy += self.spec.lambda_ / 2 * float(row @ (self.discretization.mass @ row))
         return energy

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 
 from fem_gpav.equation.symbols import Coefficients, Placeholders, Symbols
 from fem_gpav.expression import Expression, derivative
-from fem_gpav.expression.calculus import slope_name, sloped
+from fem_gpav.expression.calculus import rated, slope_name, sloped
 from fem_gpav.expression.from_ufl import Untranslatable, from_ufl
 from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.compat import fem as compat
@@ -29,6 +29,7 @@ class Functional:
 
     Attributes:
         formula: The density as a formula, unless it needs more than values and gradients.
+        rates: The fields whose rate of change it takes.
         live: Whether it holds DOLFINx objects of the user's.
         plain: Whether DOLFINx is to assemble it, even where a kernel could.
     """
@@ -61,6 +62,8 @@ class Functional:
         self.uses = (
             self.uses if self.formula is None else {sloped(n) or n for n in self.formula.variables}
         )
+        self.rates = set(filter(None, map(rated, self.uses)))
+        self.uses |= self.rates
         if wall is None and any(name.startswith("normal ") for name in self.uses):
             raise InputError(
                 f"{label} uses a wall's normal, and acts in the cells. Give its boundary."

@@ -11,6 +11,7 @@ from fem_gpav.equation.sampled_scales import check_model, landscape_of, span_of
 from fem_gpav.equation.terms.term import Problem
 from fem_gpav.expression import parse
 from fem_gpav.model import Drops, Image, Mixture, Model
+from fem_gpav.model.heat import TEMPERATURE
 from fem_gpav.model.images import is_picture
 from fem_gpav.model.initial import NOISES, drops_at
 from fem_gpav.model.scales.phases import Phases
@@ -61,6 +62,7 @@ def starting(
         guess = np.full(nodes.size, 1 / len(spec.shown) if spec.rest else 0.5)
         rough = np.concatenate([values.get(name, guess) for name in spec.names])
         span = span_of(space, model, rough) if isinstance(model, Mixture) else None
+        span = span or (space.nodes.span(values.get(TEMPERATURE, guess)) if spec.heat else None)
         first = landscape_of(space, model, span, now)
         if getattr(model, "wells", None):  # they count as phases, whatever lies between them
             first = replace(
@@ -112,7 +114,7 @@ def _takes_wells(value: Any) -> bool:
 def _noises(spec: Spec, noise: Any, filler: str | None) -> dict[str, float]:
     """Return the noise of each field that has any."""
     if not isinstance(noise, Mapping):
-        noise = {name: noise for name in spec.shown if name != filler}
+        noise = {name: noise for name in (spec.unheated or spec).shown if name != filler}
     known("the noise", noise, spec.shown)
     if filler and noise.get(filler):
         raise InputError(

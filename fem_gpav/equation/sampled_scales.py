@@ -1,6 +1,7 @@
 """A model's scales on a mesh, from a few numbers that are the same on any ranks. Collective."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -8,8 +9,10 @@ from mpi4py import MPI
 from fem_gpav.expression import Live
 from fem_gpav.expression.hoisting import hoisted
 from fem_gpav.model import Mixture, Model
+from fem_gpav.model.heat import GIVEN
 from fem_gpav.model.regions import region_of
 from fem_gpav.model.scales.compiled import varying
+from fem_gpav.model.scales.heated import heated_landscape, unheated
 from fem_gpav.model.scales.landscape import Landscape, find_landscape, of_one_field
 from fem_gpav.model.scales.phases import find_phases
 from fem_gpav.model.scales.varying import conditions_of, frozen, varying_phases
@@ -33,8 +36,11 @@ def span_of(space: Discretization, model: Model | Mixture, phi: np.ndarray) -> S
     """Return the few numbers about a state from which the scales are found.
 
     For a `Model` they are the least and the greatest φ. For a `Mixture` they are the mean state,
-    and then the extreme ones.
+    and then the extreme ones. With heat, the least and the greatest T follow.
     """
+    if model.spec.heat:
+        others, temperature = np.split(phi, [len(phi) - space.nodes.size])
+        return *span_of(space, unheated(model), others), *space.nodes.span(temperature)
     if isinstance(model, Model):
         return space.nodes.span(phi)
     u = phi.reshape(len(model.spec.names), -1)
@@ -69,11 +75,16 @@ def landscape_of(
     model: Model | Mixture,
     span: Sequence[float] | None,
     times: tuple[float, float],
+    given: Mapping[str, float] | None = None,
 ) -> Landscape:
     """Return a model's scales, for at least these times. A `Model` can do without a `span`."""
     spec = model.spec
+    if spec.heat and span:
+        others = partial(landscape_of, space, unheated(model), span[:-2] or None, times)
+        return heated_landscape(spec, span, space.length, lambda value: others({GIVEN: value}))
     space.live.watch(name.source for formula in spec.coefficients() for name in formula.live)
     places = _places(space, spec)
+    places |= {n: np.full_like(places["x"], v) for n, v in (given or {}).items() if places}
     where = {name: float(values.mean()) for name, values in places.items()} | {"t": times[0]}
     where |= {name: 0.0 for name in where if region_of(name) is not None}
     if isinstance(model, Mixture):

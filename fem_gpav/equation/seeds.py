@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_gpav.equation.state import Fields
 from fem_gpav.equation.terms.reaction import Reaction
+from fem_gpav.model.heat import GIVEN
 from fem_gpav.model.initial import noise_at
 from fem_gpav.model.scales.compiled import addresses
 from fem_gpav.model.symmetry import swept
@@ -96,7 +97,8 @@ class Seeds:
     def _inputs(self, state: Fields) -> list[np.ndarray]:
         names = self._equation.spec.names
         others = self._potential.inputs[len(names) :]
-        return [*(state[name] for name in names), *map(self._space.at_nodes, others)]
+        given = (state[n] if n == GIVEN else self._space.at_nodes(n) for n in others)
+        return [*(state[name] for name in names), *given]
 
     def _unstable(
         self, cells: tuple, x: list[np.ndarray], bends: list[np.ndarray], time: float, near: float

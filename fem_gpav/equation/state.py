@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fem_gpav.expression.calculus import rated
+from fem_gpav.model.heat import GIVEN
 from fem_gpav.model.spec import Spec
 from fem_gpav.runtime.native import Library
 
@@ -20,19 +22,20 @@ class Layout:
     def __init__(self, spec: Spec, size: int, kernels: Library) -> None:
         self.spec, self.kernels, self.shape = spec, kernels, (len(spec.names), size)
         parts = [slice(i * size, (i + 1) * size) for i in range(len(spec.names))]
-        self.of_phi = dict(zip(spec.names, parts, strict=True))
+        self._parts = dict(zip(spec.names, parts, strict=True))
+        self.of_phi = self._parts | ({GIVEN: parts[-1]} if spec.heat else {})
         self.of_mu = dict(zip(spec.potentials, parts, strict=True))
 
     def named(self, phi: np.ndarray) -> dict[str, np.ndarray]:
         """Return the nodal array of each field, the one that fills the rest included."""
-        named = {name: phi[part] for name, part in self.of_phi.items()}
+        named = {name: phi[part] for name, part in self._parts.items()}
         if self.spec.rest:
             named[self.spec.rest] = 1 - phi.reshape(self.shape).sum(axis=0)
         return named
 
     def split(self, kind: str, values: np.ndarray) -> dict[str, np.ndarray]:
         """Return each field's part of an array of some kind, under its stored name."""
-        return {self.spec.named(kind, name): values[part] for name, part in self.of_phi.items()}
+        return {self.spec.named(kind, name): values[part] for name, part in self._parts.items()}
 
     def joined(self, arrays: Mapping[str, np.ndarray], kind: str | None = None) -> np.ndarray:
         """Return the fields among some named arrays, or undo `split`."""
@@ -61,6 +64,8 @@ class Fields:
     def __getitem__(self, name: str) -> np.ndarray:
         if name in self.layout.of_phi:
             return self.phi[self.layout.of_phi[name]]
+        if name not in self.others and rated(name):  # outside a step, nothing changes
+            return np.zeros(self.layout.shape[1])
         return self.mu[self.layout.of_mu[name]] if name in self.layout.of_mu else self.others[name]
 
     @cached_property

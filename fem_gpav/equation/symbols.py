@@ -1,6 +1,7 @@
 """The `f` that a term is written in: the fields, the place and the time, as UFL."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 
 import numpy as np
 import ufl
@@ -9,9 +10,10 @@ from ufl.algorithms.analysis import extract_type
 from ufl.core.expr import Expr
 
 from fem_gpav.expression import Expression, Live, as_expression, variable
-from fem_gpav.expression.calculus import sloped
+from fem_gpav.expression.calculus import rate_name, sloped
 from fem_gpav.expression.hoisting import hoisted
 from fem_gpav.expression.to_ufl import to_ufl
+from fem_gpav.model.heat import GIVEN, TEMPERATURE, as_given
 from fem_gpav.model.regions import region_of
 from fem_gpav.model.scales.compiled import is_uniform
 from fem_gpav.model.spec import Spec
@@ -32,6 +34,7 @@ class Symbols:
     """
 
     t: Expr
+    _of_energy = False
 
     def __init__(self, space: Discretization, spec: Spec) -> None:
         self._space, self._spec, self.x = space, spec, ufl.SpatialCoordinate(space.domain.mesh)
@@ -50,7 +53,24 @@ class Symbols:
             raise InputError(f"it uses f.{name}, which is unknown. {suggestion(name, names)}")
         return self[name]
 
+    def d_dt(self, name: str) -> Expr:
+        """Return the rate of change of the field of this name, for a load."""
+        if name not in self._spec.shown:
+            advice = suggestion(str(name), self._spec.shown)
+            raise InputError(f"f.d_dt takes a field's name in quotes. {advice}")
+        return self[variable(rate_name(name))]
+
+    def of_energy(self) -> "Symbols":
+        """Return the same symbols, but with a temperature that is not varied with the fields."""
+        symbols = copy(self)
+        symbols._of_energy = bool(self._spec.heat)
+        return symbols
+
     def __getitem__(self, key: str | Expression) -> Expr:
+        if self._of_energy:
+            key = (
+                as_given(key) if isinstance(key, Expression) else {TEMPERATURE: GIVEN}.get(key, key)
+            )
         if isinstance(key, Expression):
             return self._formula(self._spec.reduced(key))
         if key == self._spec.rest:

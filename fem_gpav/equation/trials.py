@@ -19,7 +19,11 @@ def at_phases(formula: Expression, spec: Spec, landscape: Landscape) -> list[Exp
     found = {}
     for state in _states(spec, landscape, bool(formula.variables & set(spec.potentials))):
         for region in [None, *regions]:
-            one = at(formula, state | {name: float(name == region) for name in regions}, kept)
+            one = at(
+                formula,
+                {**landscape.where, **state} | {name: float(name == region) for name in regions},
+                kept,
+            )
             found[str(one)] = one
     return list(found.values())
 

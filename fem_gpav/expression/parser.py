@@ -170,6 +170,8 @@ class _Parser:
         self._expect(")")
         if inner.live or any(sloped(n) or rated(n) for n in inner.variables):
             self._fail(f"{name} cannot be taken of another derivative, or of a DOLFINx object")
+        if name == RATE and any(n == "mu" or n.startswith("mu_") for n in inner.variables):
+            self._fail(f"{name} cannot be taken of a chemical potential")
         return total_derivative(inner, name)
 
     def _call(self, depth: int) -> Expression:

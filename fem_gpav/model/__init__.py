@@ -1,6 +1,7 @@
 """The physics, with no mesh: free energy, mobility, walls, forcing and initial states."""
 
 from fem_gpav.model.fluids import Flow
+from fem_gpav.model.heat import Heat
 from fem_gpav.model.initial import Drops, Image
 from fem_gpav.model.model import Model
 from fem_gpav.model.potentials import FloryHuggins
@@ -17,6 +18,7 @@ __all__ = [
     "Field",
     "FloryHuggins",
     "Flow",
+    "Heat",
     "Image",
     "Load",
     "Mixture",

@@ -5,12 +5,13 @@ from numbers import Real
 from typing import Any
 
 from fem_gpav.expression import Expression, as_expression, is_ufl, number, parse, trace
-from fem_gpav.expression.calculus import SLOPES
+from fem_gpav.expression.calculus import RATE, SLOPES
 from fem_gpav.runtime.errors import InputError, finite
 
 SPACE_TIME = ("x", "y", "z", "t")
 OF_STATE = ("phi", "mu", *SPACE_TIME)
 GRADIENTS = tuple(f"{name}()" for name in SLOPES)  # among the variables, these allow d_dx(a)
+RATES = (f"{RATE}()",)
 
 Constants = Mapping[str, Any] | None
 PYTHON = "<Python function>"  # stands in JSON for whatever only a program can give
@@ -28,7 +29,7 @@ def potential_variables(constants: Container[str] | None) -> list[str]:
 
 def source_variables(constants: Container[str] | None) -> list[str]:
     """Return those of a source. A constant named mu keeps its meaning."""
-    return [*unshadowed(("phi", "mu"), constants), *SPACE_TIME, *GRADIENTS]
+    return [*unshadowed(("phi", "mu"), constants), *SPACE_TIME, *GRADIENTS, *RATES]
 
 
 def formula(name: str, value: Any, variables: Sequence[str], constants: Constants) -> Expression:

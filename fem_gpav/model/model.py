@@ -12,6 +12,7 @@ from fem_gpav.expression.calculus import flat, sloped, split_slopes
 from fem_gpav.model.anisotropy import checked_anisotropy, directional, split_matrix
 from fem_gpav.model.fluids import checked_flow, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, source_variables
+from fem_gpav.model.heat import checked_heat, heated, with_temperature, written_heat
 from fem_gpav.model.potentials import double_well
 from fem_gpav.model.regions import checked_region, piecewise
 from fem_gpav.model.several.field import check_auxiliary_names
@@ -55,6 +56,7 @@ class Model:
         contact_angles: Degrees, through the phase of larger φ, by boundary name or number.
         walls: A `Wall` for each boundary, by name or number, that is not closed and neutral.
         flow: A `Flow`, to solve for the velocity.
+        heat: A `Heat`, to solve for the temperature T as well.
         regions: For each group of cells that has its own, a mobility, potential or source.
         thermal_noise: kT, for a random flux that keeps the mixture at that temperature.
         constants: Names that the expressions may use.
@@ -77,6 +79,7 @@ class Model:
     contact_angles: Mapping[str | int, Any] | None = None
     walls: Mapping[str | int, Any] | None = None
     flow: Any = None
+    heat: Any = None
     regions: Mapping[str | int, Mapping[str, Any]] | None = None
     thermal_noise: float = 0.0
     constants: Mapping[str, Any] | None = None
@@ -87,10 +90,11 @@ class Model:
     m: Expression = field(init=False)  # it and H hold in every region
     anisotropy: Any = field(init=False)  # a tensor mobility over m, its largest value
     boundaries: Mapping[str | int, Wall] = field(init=False)  # `walls` with `contact_angles`
-    layout = ("phi",), None  # the names of the unknown fields, and of one that follows from them
 
     def __post_init__(self) -> None:
-        names = Table(self.constants or {})
+        constants = Table(self.constants or {})
+        settle(self, heat=checked_heat(self.heat, ["phi"], constants))
+        names = with_temperature(constants, self.heat)
         angles = {k: checked_angle(k, v, names) for k, v in (self.contact_angles or {}).items()}
         walls = {key: checked_wall(key, wall, names) for key, wall in (self.walls or {}).items()}
         regions = {k: checked_region(k, v, names) for k, v in (self.regions or {}).items()}
@@ -129,9 +133,15 @@ class Model:
             settle(self, gradient_coefficient=stated, potential=potential)
         settle(self, H=piecewise(potential, self.regions, "potential"))
         settle(self, beta=math.nan if isinstance(beta, Expression) else beta)
-        settle(self, spec=self._spec(as_expression(beta)))
+        settle(self, constants=constants)
+        settle(self, spec=heated(self._spec(as_expression(beta)), self.heat))
         settle(self, H=self.spec.potential, m=flat(self.m))
         check_auxiliary_names(self.spec)
+
+    @property
+    def layout(self) -> tuple[tuple[str, ...], None]:
+        """The names of the unknown fields, and of one that follows from them."""
+        return self.spec.names, None
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in written(self).items() if value)
@@ -252,6 +262,7 @@ def written(model: Model) -> dict[str, Any]:
         "walls": as_json({name: given for name, given in walls.items() if given}) or None,
         "flow": written_flow(model.flow),
         "regions": as_json(model.regions),
+        **written_heat(model.heat),
         **({"thermal_noise": model.thermal_noise} if model.thermal_noise else {}),
         **({"terms": as_json(model.terms)} if model.terms else {}),
     }

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fem_gpav.expression import Expression, apply, variable
-from fem_gpav.expression.calculus import SLOPES, flat, guarded, total_derivative
+from fem_gpav.expression.calculus import RATE, SLOPES, flat, guarded, total_derivative
 from fem_gpav.model.anisotropy import Square
 from fem_gpav.model.fluids import Flow
+from fem_gpav.model.heat import TEMPERATURE, Heat
 from fem_gpav.model.terms import UserTerm
 from fem_gpav.model.walls import Wall, conditions
 from fem_gpav.runtime.values import Table
@@ -43,6 +44,8 @@ class Spec(NamedTuple):
         flow: The fluids, if the velocity is solved for.
         thermal_noise: kT.
         terms: The user's own.
+        heat: Its coefficients, if the last unknown is the temperature.
+        unheated: Then the equations of the others.
         constants: The names that a text may use.
         suffixed: Whether a field's name is part of the names of its μ and of its columns.
     """
@@ -67,6 +70,8 @@ class Spec(NamedTuple):
     flow: Flow | None = None
     thermal_noise: float = 0.0
     terms: Sequence[UserTerm] = ()
+    heat: Heat | None = None
+    unheated: "Spec | None" = None
     constants: Mapping[str, Any] = Table({})
     suffixed: bool = True
 
@@ -82,6 +87,8 @@ class Spec(NamedTuple):
 
     def named(self, kind: str, field: str) -> str:
         """Return what a field's array or column of some kind is called, such as `mass_a`."""
+        if self.heat and field == TEMPERATURE:  # whose μ serves the scheme alone
+            return {"mass": "heat", "mu": "_mu_T"}.get(kind, f"{kind}_T")
         return f"{kind}_{field}" if self.suffixed else kind
 
     def completed(self, states: np.ndarray) -> np.ndarray:
@@ -92,7 +99,7 @@ class Spec(NamedTuple):
         """Return a formula in all the fields as one in the unknowns."""
         if self.rest:
             rest = fractions(self.shown)[-1]
-            slopes = {f"{d}({self.rest})": total_derivative(rest, d) for d in SLOPES}
+            slopes = {f"{d}({self.rest})": total_derivative(rest, d) for d in (*SLOPES, RATE)}
             formula = formula.replaced({self.rest: rest, **slopes})
         return guarded(formula)
 

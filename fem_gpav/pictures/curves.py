@@ -47,6 +47,11 @@ def history_picture(history: Mapping[str, np.ndarray]) -> Image.Image:
         masses = {n: history[f"mass_{n}"] - history[f"mass_{n}"][0] for n in fields}
         panels |= {"range of each field": ends, "change of mass": masses}
         endings, probed = [f"_{name}" for name in fields], "fields at the probes"
+    if "heat" in history:
+        panels["range of T"] = {"largest": history["T_max"], "smallest": history["T_min"]}
+        panels["change of heat"] = {"in all": history["heat"] - history["heat"][0]} | {
+            name[5:].replace("_", " "): history[name] for name in history if name[:5] == "heat_"
+        }
     for title, names in _OPTIONAL.items():
         found = {
             f"{_legend(n) * (len(names) > 1)} {end[1:]}".strip(): n + end

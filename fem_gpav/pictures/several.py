@@ -15,9 +15,8 @@ _PALE = 0.3  # how strongly a solid's far walls take the colour of the phase lef
 
 def field_names(history: Mapping[str, np.ndarray]) -> list[str]:
     """Return the names of a run's fields."""
-    return [
-        name[:-4] for name in history if name.endswith("_min") and f"{name[:-4]}_max" in history
-    ]
+    names = (name[:-4] for name in history if name.endswith("_min"))
+    return [n for n in names if f"{n}_max" in history and not (n == "T" and "heat" in history)]
 
 
 class JointPainter(Painter):

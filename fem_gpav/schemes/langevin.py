@@ -43,7 +43,7 @@ class Langevin(Stepper):
         blend = math.sqrt(step.dt) / step.tau, -step.memory * math.sqrt(now.dt) / step.tau
         kicks = Loads(noise.flux(bar, draw, *blend), np.zeros(len(equation.accounts)))
         blend = (1.0, 0.0) if step.order == 1 else (0.5**0.5, -(0.5**0.5))
-        if step.converged:
+        if step.converged or equation.rated:
             level = self.converged(step, kicks, noise.force(bar, draw, *blend, 0.0, 1))
         else:
             force = equation.force(step.ahead(0.0))

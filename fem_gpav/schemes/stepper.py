@@ -9,6 +9,7 @@ from fem_gpav.equation.equation import Loads
 from fem_gpav.runtime.errors import SimulationError
 from fem_gpav.schemes.convergence import Convergence
 from fem_gpav.schemes.error import ErrorNorm
+from fem_gpav.schemes.heat import with_exact_heat
 from fem_gpav.schemes.settings import Scheme
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.solvers import StepSystem
@@ -57,7 +58,8 @@ class Stepper:
 
     def attempt(self, step: Step) -> Level:
         """Return the level at the end of `step`."""
-        return self.converged(step) if step.converged else self.single(step)
+        converged = step.converged or self.equation.heat or self.equation.rated
+        return self.converged(step) if converged else self.single(step)
 
     def single(self, step: Step) -> Level:
         """Return that level by the scheme's own formula."""
@@ -132,6 +134,7 @@ class Stepper:
         equation.check_loads(fields)
         (followed,) = equation.total(self.auxiliary_energy(fields))
         books = dict.fromkeys(equation.accounts, 0.0)
+        books |= equation.heat.opening(fields) if equation.heat else {}
         level = self.relevelled(Level(time, 0.0, fields, 0.0, self.rho(followed), 1.0, books))
         return self._with_walls_held(level)
 
@@ -167,7 +170,10 @@ class Stepper:
         base = now.fields.toward(step.before.fields, -step.memory)
         start = self.equation.balanced(start, None, 1e-3)
         posed = ImplicitStep(step.task, base, start, loads, force, lagged, criterion)
-        return self._handover.solve(posed, now.fields.others, now.books)
+        outcome = self._handover.solve(posed, now.fields.others, now.books)
+        return (
+            with_exact_heat(self.equation, step, base, outcome) if self.equation.heat else outcome
+        )
 
     def _with_walls_held(self, level: Level) -> Level:
         """Return a first level with the μ that goes with a held φ, if it starts at that value.

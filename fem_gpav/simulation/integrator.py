@@ -352,7 +352,7 @@ class Integrator:
         """Return a first level, which carries on the totals of some earlier `books`."""
         first = numerics.stepper.first_level(time, fields)
         draw = {DRAW: self._draw} if numerics.equation.noise else {}
-        kept = {k: v for k, v in books.items() if k == DRAW or k.startswith("mass_")}
+        kept = {k: v for k, v in books.items() if k == DRAW or k.startswith(("mass_", "heat"))}
         return first._replace(books={**first.books, **draw, **kept})
 
     @property

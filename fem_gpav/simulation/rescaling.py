@@ -49,7 +49,7 @@ class Rescaling:
             return {}
         span = span_of(equation.discretization, equation.model, now.fields.phi)
         if isinstance(equation.model, Model):
-            span = min(span[0], phases.span[0]), max(span[1], phases.span[1])
+            span = min(span[0], phases.span[0]), max(span[1], phases.span[1]), *span[2:]
         changes = {"initial_span": span, "error_floor": None, "rescaled": now.time}
         return changes | ({"epoch": [first, last]} if phases.epoch else {})
 
@@ -77,7 +77,8 @@ class Rescaling:
         equation, nodes, ranges = self._equation, self._equation.discretization.nodes, []
         assert self._coefficients is not None
         for state in (*equation.phases.phases.T, equation.phases.states.mean(axis=1)):
-            arrays = equation.named(np.repeat(state, nodes.size))
+            uniform = np.repeat(state, nodes.size)
+            arrays = {name: uniform[part] for name, part in equation.layout.of_phi.items()}
             rows = self._coefficients.values(arrays.__getitem__, time)
             ranges.append([nodes.span(row) for row in np.nan_to_num(rows)])
         return np.array(ranges)

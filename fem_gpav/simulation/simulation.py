@@ -344,7 +344,7 @@ class Simulation(Queries):
         with self._busy():
             self._take_edit()
         present = {name: self.fields[name] for name in self.model.layout[0]}
-        initial = present if isinstance(self.model, Mixture) else self.phi
+        initial = present if isinstance(self.model, Mixture) or self.model.heat else self.phi
         initial = self.frame() if self.model.flow else initial  # which has the velocity too
         initial = initial if self.steps or self._initial is None else self._initial
 

@@ -92,7 +92,9 @@ class Sweeps:
                     if step.force is None
                     else equation.force(state) + step.force
                 )
-            loads = step.loads.plus(equation.load(state, self._implicit))
+            loads = step.loads.plus(
+                equation.load(equation.moving(state, step.base, task.tau), self._implicit)
+            )
             line = Blend(state, step.base, 0.0, state.time)
             residual = matrix.residual(
                 line, 1.0, 1.0, force, loads.total, np.empty_like(system.room)

@@ -6,6 +6,7 @@ from fem_gpav.equation.terms.bulk import Bulk
 from fem_gpav.equation.terms.dirichlet import Dirichlet
 from fem_gpav.equation.terms.flux import WallFlux
 from fem_gpav.equation.terms.gradient import VaryingGradient
+from fem_gpav.equation.terms.heat import HeatBalance
 from fem_gpav.equation.terms.mobility import Mobility
 from fem_gpav.equation.terms.noise import Noise
 from fem_gpav.equation.terms.outflow import Outflow
@@ -32,4 +33,5 @@ TERMS: list[type[Term]] = [
     Outflow,
     UserLoad,
     Dirichlet,
+    HeatBalance,
 ]

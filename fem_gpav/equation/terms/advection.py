@@ -32,7 +32,8 @@ class Advection(LoadTerm):
         if problem.model.spec.velocity is None:
             return []
         velocity = GivenVelocity(problem)
-        return [velocity, *(cls(problem, i, velocity) for i in range(len(velocity.spec.names)))]
+        carried = (velocity.spec.unheated or velocity.spec).names  # heat has a form of its own
+        return [velocity, *(cls(problem, i, velocity) for i in range(len(carried)))]
 
     def __init__(self, problem: Problem, field: int, velocity: "GivenVelocity") -> None:
         super().__init__(problem, field)

@@ -65,7 +65,9 @@ class BoundedEnergy(EnergyTerm, ABC):
         space, phases, rng = self.space, self.phases, np.random.default_rng(0)
         picks = np.linspace(0, phases.states.shape[1] - 1, _TRIALS).round().astype(int)
         given = {name: np.zeros(_TRIALS) for name in varying([formula])}
-        given |= {name: np.full(_TRIALS, phases.where[name]) for name in given.keys() & phases.where}
+        given |= {
+            name: np.full(_TRIALS, phases.where[name]) for name in given.keys() & phases.where
+        }
         given |= {name: size * rng.uniform(-1, 1, _TRIALS) for name, size in others.items()}
         directions = rng.normal(size=(space.geometry.gdim, _TRIALS))
         directions /= np.linalg.norm(directions, axis=0)

@@ -44,7 +44,7 @@ class Dirichlet(Term):
     ) -> None:
         super().__init__(problem)
         space, own = self.space, self.phases.each[name]
-        patch = wall(space, side, f"held {kind}")
+        self.patch = patch = wall(space, side, f"held {kind}")
         self.field, self.row = self.spec.names.index(name), ROWS[kind]
         taken = [one.nodes for one in earlier if (one.field, one.row) == (self.field, self.row)]
         self.nodes: np.ndarray = np.setdiff1d(

@@ -117,6 +117,11 @@ class EnergyTerm(Integral, ABC):
     stabiliser: np.ndarray | float = 0.0
     gradient_stabiliser: np.ndarray | float = 0.0
 
+    @cached_property
+    def functional(self) -> Functional:
+        density = lambda f: self.density(f.of_energy())  # noqa: E731
+        return Functional(self.space, self.spec, density, self.wall, self.label)
+
     def energy(self, state: State) -> float:
         """Return this rank's share of the energy."""
         return self.functional.value(self.arrays(state), state.time)

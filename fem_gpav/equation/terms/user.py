@@ -44,6 +44,8 @@ class UserEnergy(BoundedEnergy):
                 "energy. An auxiliary field's whole energy goes in its Auxiliary, and a chemical "
                 "potential may appear only in a Load."
             )
+        if self.functional.rates:
+            raise InputError(f"{self.label} uses f.d_dt, which may appear only in a Load.")
         self.find_bounds()
         used = np.isin(self.spec.names, list(self.functional.uses))
         if stated.stabiliser is not None:

@@ -69,7 +69,8 @@ class Wetting(EnergyTerm):
         slopes = [derivative(spec.potential, name) for name in spec.names]
         bends = [derivative(slope, name) for slope, name in zip(slopes, spec.names, strict=True)]
         bends += spec.gradients.values()
-        if set(varying(bends)) - set(spec.names) or any("t" in one.variables for one in bends):
+        fields = set((spec.unheated or spec).names)
+        if set(varying(bends)) - fields or any("t" in one.variables for one in bends):
             raise InputError(
                 "a contact angle needs one surface tension, and this potential's varies in place "
                 "or time. Remove the angle, or let only a term that is linear in phi vary."

@@ -11,6 +11,7 @@ from fem_gpav.expression import Expression, parse, trace
 from fem_gpav.model.anisotropy import checked_anisotropy, split_matrix
 from fem_gpav.model.formulas import (
     GRADIENTS,
+    RATES,
     SPACE_TIME,
     Constants,
     formula,
@@ -153,7 +154,10 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if "length" in given:
         given["length"] = positive(f"the length of {name!r}", field.length)
     given["source"] = source(
-        f"the source of {name!r}", field.source, [*_state(names, constants), *GRADIENTS], constants
+        f"the source of {name!r}",
+        field.source,
+        [*_state(names, constants), *GRADIENTS, *RATES],
+        constants,
     )
     walls = {k: _wall(name, k, w, names, constants) for k, w in (field.walls or {}).items()}
     angles = given.pop("contact_angles", {})

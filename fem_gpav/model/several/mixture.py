@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fem_gpav.model.formulas import as_json, given_velocity
+from fem_gpav.model.heat import checked_heat, heated, with_temperature, written_heat
 from fem_gpav.model.several.field import (
     Field,
     check_auxiliary_names,
@@ -27,7 +28,11 @@ from fem_gpav.runtime.values import Table, settle, unchanging
 # Each way to state the energy: what to call it, and the arguments that it alone or few others take.
 _MATRICES = {"mobility", "gradient_coefficient"}
 _KINDS = {
-    "potential": ("a potential", {"potential"}, _MATRICES | {"conserved", "wells", "surface_anisotropy"}),
+    "potential": (
+        "a potential",
+        {"potential"},
+        _MATRICES | {"conserved", "wells", "surface_anisotropy"},
+    ),
     "surface_tension": ("liquids", {"thickness", "mobility"}, {"surface_tension"}),
     "chi": ("a Flory-Huggins mixture", {"scale"}, _MATRICES | {"chi", "length", "wells"}),
 }
@@ -50,6 +55,7 @@ class Mixture:
         mobility: For liquids, that of a `Model` of the first two.
         scale: For a Flory-Huggins mixture, kT over a monomer's volume; by default 1.
         velocity: A flow that carries every field, as in a `Model`.
+        heat: A `Heat`, to solve for the temperature T as well.
         constants: Names that the expressions may use.
         terms: Any `Energy`, `Load` and `Auxiliary` of your own.
 
@@ -64,6 +70,7 @@ class Mixture:
     mobility: float | None = None
     scale: float | None = None
     velocity: Any = None
+    heat: Any = None
     constants: Mapping[str, float] | None = None
     terms: Sequence[UserTerm] = ()
     spec: Spec = field(init=False)
@@ -77,7 +84,9 @@ class Mixture:
         names, constants = list(self.fields), Table(self.constants or {})
         for name in names:
             check_name(name, constants)
-        fields = {n: checked_field(n, f, names, constants) for n, f in self.fields.items()}
+        settle(self, heat=checked_heat(self.heat, names, constants))
+        usable = with_temperature(constants, self.heat)
+        fields = {n: checked_field(n, f, names, usable) for n, f in self.fields.items()}
         settle(self, fields=Table(fields), constants=constants)
         for key in ("thickness", "mobility", "scale"):
             if getattr(self, key) is not None:
@@ -85,7 +94,7 @@ class Mixture:
         settle(self, velocity=given_velocity(self.velocity, constants))
 
         if (kind := self._kind(fields)) == "potential":
-            settle(self, potential=of_fields("potential", self.potential, names, constants))
+            settle(self, potential=of_fields("potential", self.potential, names, usable))
             spec = typed(fields, self.potential)
         elif kind == "chi":
             spec = polymers(fields, self.scale or 1.0)
@@ -107,6 +116,7 @@ class Mixture:
             terms=self.terms,
             constants=constants,
         )
+        spec = heated(spec, self.heat)
         check_auxiliary_names(spec)
         settle(self, spec=spec)
 
@@ -149,6 +159,7 @@ def written(mixture: Mixture) -> dict[str, Any]:
         fields[name] = stated(one) | ({"walls": walls} if walls else {})
     keys = ("potential", "thickness", "mobility", "scale", "velocity")
     terms = {"terms": as_json(mixture.terms)} if mixture.terms else {}
+    terms |= written_heat(mixture.heat)
     return as_json({"fields": fields} | {key: getattr(mixture, key) for key in keys}) | terms
 
 

@@ -172,6 +172,9 @@ def stored_arguments(saved: Checkpoint, model: Any, comm: MPI.Comm) -> dict[str,
     if several and isinstance(model, Mixture):
         mean = saved.content["integrator"]["initial_span"]
         initial = dict(zip(model.layout[0], mean, strict=False))
+    if model.heat:
+        initial = initial if several else {"phi": initial}
+        initial["T"] = saved.content["integrator"]["initial_span"][-1]
     time, forest = settings["time"], saved.content.get("forest")
     return {
         "model": model,

@@ -12,6 +12,8 @@ from ufl.algorithms import expand_derivatives
 from fem_gpav.equation import Blend, Fields, State
 from fem_gpav.equation.matrix import mixed_form
 from fem_gpav.equation.symbols import TEST, Coefficients
+from fem_gpav.expression.calculus import rate_name
+from fem_gpav.model.heat import GIVEN
 from fem_gpav.runtime.compat import fem as compat
 from fem_gpav.runtime.errors import SolveError
 from fem_gpav.solvers.conservation import Solution
@@ -101,8 +103,9 @@ class Newton:
 
         state, count = self._iterate, len(equation.gaps)
         passed = [self._reactions[t.row * count + t.field, t.nodes] for t in equation.dirichlet]
-        loads = equation.load(state, self._implicit)
-        answers = loads.rates - equation.load(start, self._implicit).rates
+        ends = (equation.moving(one, step.base, task.tau) for one in (state, start))
+        loads, first = (equation.load(one, self._implicit) for one in ends)
+        answers = loads.rates - first.rates
         line = Blend(state, step.base, 0.0, state.time)
         change = np.zeros_like(self._system.room)
         solution = self._system.conservation.finished(
@@ -116,6 +119,8 @@ class Newton:
         unknowns, tests = list(self._unknown), list(test := ufl.TestFunction(self._mixed.space))
         count = len(spec.names)
         names = dict(zip([*spec.names, *spec.potentials], unknowns, strict=True))
+        for i, name in enumerate(spec.names):
+            names[rate_name(name)] = (unknowns[i] - self._base[i]) / self._tau
         self._f = [Coefficients(space, spec, names)]
         self._lagging = Coefficients(space, spec) if lagged else None
         bulk = spec.lambda_ * np.eye(count) + lagged * equation.modes.matrix(
@@ -135,7 +140,7 @@ class Newton:
                 Coefficients(space, spec, names | {TEST: self._tau * tests[count + load.field]})
             )
             form -= load.functional.form(self._f[-1])
-        return form
+        return ufl.replace(form, {self._f[0][GIVEN]: unknowns[count - 1]}) if spec.heat else form
 
     def _state(self, x: PETSc.Vec) -> Fields:
         start, rows = self._step.start, np.empty_like(self._step.start.rows)

@@ -1,0 +1,193 @@
+"""The temperature: its equation, its walls and its accounts."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import fem_gpav as fg
+from fem_gpav.cli import main
+
+WELL = "(phi^2 - 1)^2/4"
+FREEZING = "-phi^2/2 + phi^4/4 + coupling*T*phi*(1 - 2*phi^2/3 + phi^4/5)"
+
+
+def melt(diffusivity=1.0, field=None, **heat):
+    """Karma and Rappel's pure melt, whose interface is in equilibrium."""
+    field = {"conserved": False, "mobility": 1, "gradient_coefficient": 1, **(field or {})}
+    heat = {"capacity": 1, "conductivity": diffusivity, "source": "d_dt(phi)/2"} | heat
+    constants = {"coupling": diffusivity / 0.6267}
+    return fg.Mixture({"phi": field}, potential=FREEZING, heat=heat, constants=constants)
+
+
+def blend(heat, **given):
+    given = {"mobility": 1, "gradient_coefficient": 1, "potential": WELL} | given
+    return fg.Model(heat=fg.Heat(**heat), **given)
+
+
+def imbalance(history):
+    entered = sum(values for name, values in history.items() if name.startswith("heat_"))
+    change = history["heat"] - history["heat"][0]
+    return np.abs(change - entered).max() / np.abs(change).max()
+
+
+def test_a_planar_front_follows_neumanns_solution():
+    """A wall at T = -0.2 freezes a melt that is at its melting point, as x = 2 λ √t."""
+    root = brentq(lambda x: x * math.exp(x**2) * math.erf(x) - 0.2 / math.sqrt(math.pi), 0.01, 2)
+    start, first = (20 / (2 * root)) ** 2, 20
+    cold = f"min(0, 0.2*(erf(x/{2 * start**0.5})/{math.erf(root)} - 1))"
+    initial = {"phi": f"tanh(({first} - x)/sqrt(2))", "T": cold}
+    simulation = fg.Simulation(
+        fg.interval(100, 100), melt(temperature={"left": -0.2}), initial, start=start, degree=3
+    )
+    simulation.run(9 * start)
+    history = simulation.history
+    assert (history["mass_phi"][-1] + 100) / 2 == pytest.approx(3 * first, rel=3e-3)
+    assert imbalance(history) < 1e-10
+    latent = (history["mass_phi"] - history["mass_phi"][0]) / 2
+    assert history["heat_from_source"] == pytest.approx(latent, abs=1e-9)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"scheme": "implicit"}, {"dt": 0.25}, {"solver": "amg"}, {"adapt": True}],
+    ids=str,
+)
+def test_an_insulated_melt_keeps_its_enthalpy(options):
+    mesh = fg.rectangle((24, 24), (18, 18), cell="triangle")
+    initial = {"phi": "tanh((8 - hypot(x, y))/sqrt(2))", "T": -0.5}
+    simulation = fg.Simulation(mesh, melt(2.0), initial, **options)
+    simulation.run(10)
+    history = simulation.history
+    enthalpy = history["heat"] - history["mass_phi"] / 2
+    assert np.ptp(enthalpy) < 1e-10 * np.ptp(history["heat"])
+    assert imbalance(history) < 1e-10
+    assert history["mass_phi"][-1] == pytest.approx(-296.5, rel=3e-3)  # as on a fine grid
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("scheme", ["2R", "implicit"])
+def test_a_varying_capacity_and_conductivity_give_a_known_solution(scheme):
+    """With c = k = T, the square of T diffuses."""
+    heat = {"capacity": "T", "conductivity": "T"}
+    initial = {"phi": 1, "T": "sqrt(5 + 4*cos(x))"}
+    simulation = fg.Simulation(fg.interval(math.pi, 20), blend(heat), initial, scheme=scheme)
+    simulation.run(1)
+    x, found = simulation.line([0], [math.pi], field="T")
+    assert found == pytest.approx(np.sqrt(5 + 4 * np.cos(x) / math.e), rel=2e-3)
+    assert np.abs(simulation.history["energy"]).max() < 1e-10
+
+
+@pytest.mark.extended
+def test_two_layers_conduct_in_series_in_si_units():
+    heat = {"capacity": 4e6, "conductivity": "where(phi > 0, 20, 0.5)"}
+    heat |= {"temperature": {"left": 300}, "heat_flux": {"right": "1e6*(400 - T)"}}
+    physics = fg.Model(mobility=1e-22, surface_tension=0.05, thickness=1e-8, heat=heat)
+    initial = {"phi": "tanh((x - 5e-7)/1.4142e-8)", "T": 300}
+    simulation = fg.Simulation(fg.interval(1e-6, 100), physics, initial)
+    simulation.run(1e-4)
+    history = simulation.history
+    rate = np.diff(history["heat_through_right"])[-1] / np.diff(history["time"])[-1]
+    assert rate == pytest.approx(100 / (1e-6 + 5e-7 / 20 + 5e-7 / 0.5), rel=1e-3)
+    assert imbalance(history) < 1e-10
+    assert history["energy"] == pytest.approx(0.05, rel=1e-3)
+
+
+@pytest.mark.extended
+def test_a_flow_carries_heat():
+    heat = {"capacity": 2, "conductivity": 0.2, "source": "4*t"}
+    mesh = fg.interval(2 * math.pi, 20, periodic=["x"])
+    simulation = fg.Simulation(mesh, blend(heat, velocity=[1]), {"phi": 1, "T": "sin(x)"})
+    simulation.run(2)
+    x, found = simulation.line([0], [6], field="T")
+    assert found == pytest.approx(4 + np.sin(x - 2) * math.exp(-0.2), abs=0.01)
+    assert imbalance(simulation.history) < 1e-10
+
+
+@pytest.mark.extended
+def test_a_temperature_acts_as_the_same_function_of_time_would():
+    """It is cooled through the critical point, and exerts no force but through the potential."""
+    potential, mobility = "phi^4/4 + ({0} - 2)*phi^2/2", "exp(1 - 1/{0})"
+    ends = []
+    for heat, value in [
+        ({"capacity": 1, "conductivity": 1, "source": -0.1}, "T"),
+        (None, "(3 - t/10)"),
+    ]:
+        given = {"potential": potential.format(value), "mobility": mobility.format(value)}
+        physics = fg.Model(gradient_coefficient=0.2, heat=heat, **given)
+        initial = {"phi": "0.5*cos(x/2)", "T": 3} if heat else "0.5*cos(x/2)"
+        simulation = fg.Simulation(fg.interval(2 * math.pi, 30), physics, initial)
+        simulation.run(25)
+        ends.append(simulation.phi.x.array)
+    assert np.ptp(ends[1]) > 2
+    assert ends[0] == pytest.approx(ends[1], abs=0.02)
+
+
+@pytest.mark.extended
+def test_a_source_may_follow_another_fields_rate():
+    fields = {
+        "a": fg.Field(conserved=False, mobility=1, gradient_coefficient=1),
+        "b": fg.Field(mobility=1, gradient_coefficient=1, source="-d_dt(a^2)"),
+    }
+    physics = fg.Mixture(fields, potential="a^2/2 + b^2/2")
+    simulation = fg.Simulation(fg.interval(1, 4), physics, {"a": 1, "b": 0}, dt=0.01)
+    simulation.run(1)
+    assert simulation.history["mass_b"][-1] == pytest.approx(1 - math.exp(-2), rel=1e-3)
+
+
+CASE = """
+mesh = { shape = "rectangle", size = [16, 8], cells = [12, 6] }
+initial.drops = { centers = [[8, 0]], radius = 5 }
+time.end = 4
+boundary.left.temperature = 1
+boundary.right.heat_flux = "0.1*(3 - T)"
+[model]
+mobility = "T"
+gradient_coefficient = "1 + 0.1*T"
+potential = "(phi^2 - 1)^2/4 + 0.1*T*phi"
+surface_anisotropy = { strength = 0.02, fold = 6, angle = 10 }
+[heat]
+capacity = "2 + phi/2"
+conductivity = 3
+source = "0.1*d_dt(phi)"
+initial = "1 + x/16"
+"""
+
+
+@pytest.mark.extended
+def test_a_case_runs_resumes_and_loads(tmp_path):
+    (case := tmp_path / "case.toml").write_text(CASE)
+
+    def run(name, *options):
+        assert main(["run", str(case), "--out", str(tmp_path / name), *options]) == 0
+        with open(tmp_path / name / "history.csv") as file:
+            return {key: float(value) for key, value in list(csv.DictReader(file))[-1].items()}
+
+    whole = run("whole")
+    run("parts", "--set=time.end=1", "--set=output.pictures=false")
+    assert run("parts", "--resume", "--set=output.pictures=false") == pytest.approx(whole, 1e-9)
+    assert {"mass", "heat", "T_max", "heat_through_left", "heat_through_right"} < set(whole)
+    assert set(fg.Results(tmp_path / "whole").field_names) == {"phi", "mu", "T"}
+    assert fg.Simulation.load(tmp_path / "whole").history["heat"][-1] == whole["heat"]
+    assert main(["run", str(case), "--check"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("heat", "given", "words"),
+    [
+        ({"capacity": 0}, {}, "capacity"),
+        ({"conductivity": "phi"}, {}, "above 0 in every phase"),
+        ({"temperature": {"left": 1}, "heat_flux": {"left": 1}}, {}, "both"),
+        ({"temperature": {"left": "T"}}, {}, "temperature of 'left'"),
+        ({}, {"constants": {"T": 300}}, "Rename"),
+        ({}, {"velocity": ["T"]}, "cannot depend on T"),
+        ({}, {"thermal_noise": 1}, "thermal_noise"),
+    ],
+)
+def test_bad_heat_is_refused(heat, given, words):
+    with pytest.raises(fg.InputError, match=words):
+        physics = blend({"capacity": 1, "conductivity": 1} | heat, **given)
+        fg.Simulation(fg.interval(4, 8), physics, {"phi": 0.1, "T": 1})
