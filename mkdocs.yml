@@ -65,6 +65,7 @@ nav:
       - open-systems.md
       - fields.md
       - flow.md
+      - solidification.md
       - Terms of your own: terms.md
       - meshes.md
       - Adaptive mesh: adaptive-mesh.md

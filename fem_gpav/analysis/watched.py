@@ -88,6 +88,7 @@ def watched(
             before = _ends(nodes, grouped(earlier.arrays, scales).get(name, rows))
             drift = np.abs((ends - before).mean(axis=1)).max()
             least = max(_OF_SIZE * size, _OF_DRIFT * drift)
+            least = max(least, equation.heat.least_range if equation.heat and name == "T" else 0)
         if unit := max(extent, least, _FADED * peaks[name]):
             # An interface has the cells that it needs, and its spurious currents ask for no more.
             skipped = _mixed(equation, state) if flowing and shares else None

@@ -56,7 +56,7 @@ def split_matrix(coefficient: object) -> tuple[tuple, float]:
 
 
 def directional(coefficient: object, anisotropy: Mapping | None) -> Square | None:
-    """Return the function for one field, unless its gradient energy is the same in all directions."""
+    """Return the function for one field, unless its gradient energy is isotropic."""
     if not is_tensor(coefficient):
         return partial(_crystal, **anisotropy) if anisotropy and anisotropy["strength"] else None
     if anisotropy:
@@ -100,8 +100,8 @@ def _crystal(
 def _planar(g: Vector, strength: float, fold: int, angle: float) -> Expression:
     """a = 1 + strength · cos(fold · (θ − angle)), but for the directions that a corner skips.
 
-    There a |g| is continued as a linear function of g, which makes it convex (Eggleston, McFadden and
-    Voorhees, Physica D 150, 91).
+    There a |g| is continued as a linear function of g, which makes it convex (Eggleston, McFadden
+    and Voorhees, Physica D 150, 91).
     """
     angle, strength = angle + math.pi / fold * (strength < 0), abs(strength)
     turns = angle + 2 * math.pi / fold * np.arange(fold)

@@ -141,6 +141,8 @@ class ErrorNorm:
         ranges, sizes = ends[:, 0] + ends[:, 1], ends[:, :2].max(axis=1)
         ends[:, :2] = np.maximum(ends[:, :2], self.extents * [-1, 1])
         scales = np.column_stack([ranges, np.minimum(ends[:, 0] + ends[:, 1], sizes)])
+        if heat := self.equation.heat:
+            scales[-1] = np.maximum(scales[-1], heat.least_range)
         if self._separate.any():  # a faint field matters only while no other is more developed
             gaps = self.equation.gaps * self._separate
             developed = (ranges[self._separate] / gaps[self._separate]).max()

@@ -31,6 +31,7 @@ def test_the_page_has_a_row_for_each_key_and_no_other():
         "mesh",
         "model",
         "flow",
+        "heat",
         "boundary",
         "region",
         "initial",

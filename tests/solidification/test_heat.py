@@ -83,7 +83,7 @@ def test_a_varying_capacity_and_conductivity_give_a_known_solution(scheme):
 
 @pytest.mark.extended
 def test_two_layers_conduct_in_series_in_si_units():
-    heat = {"capacity": 4e6, "conductivity": "where(phi > 0, 20, 0.5)"}
+    heat = {"capacity": 4e6, "conductivity": "1/(1.025 - 0.975*phi)"}
     heat |= {"temperature": {"left": 300}, "heat_flux": {"right": "1e6*(400 - T)"}}
     physics = fg.Model(mobility=1e-22, surface_tension=0.05, thickness=1e-8, heat=heat)
     initial = {"phi": "tanh((x - 5e-7)/1.4142e-8)", "T": 300}

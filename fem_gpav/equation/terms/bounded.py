@@ -30,7 +30,7 @@ class BoundedEnergy(EnergyTerm, ABC):
         formula, space, spec = self.functional.formula, self.space, self.spec
         if formula is None:
             return
-        given, axes = self._trials(formula, others or {}), range(space.geometry.gdim)
+        given, axes = self.trials(formula, others or {}), range(space.geometry.gdim)
 
         def largest(names: list[str], weights: np.ndarray) -> np.ndarray:
             """Return a bound on the Hessian for each field, by Gershgorin's discs in blocks."""
@@ -60,7 +60,7 @@ class BoundedEnergy(EnergyTerm, ABC):
             unit = self.phases.gap * self.phases.thickness**2 / self.phases.mobility
             self.forcing = watch(space, trials, unit)
 
-    def _trials(self, formula: Expression, others: Mapping[str, float]) -> dict[str, np.ndarray]:
+    def trials(self, formula: Expression, others: Mapping[str, float]) -> dict[str, np.ndarray]:
         """Return the variables in the phases and their interfaces, which may face any way."""
         space, phases, rng = self.space, self.phases, np.random.default_rng(0)
         picks = np.linspace(0, phases.states.shape[1] - 1, _TRIALS).round().astype(int)
@@ -94,7 +94,7 @@ def check_well_posed(terms: Sequence[Term]) -> None:
     first, total = next(iter(parts)), sum(parts.values(), number(0))
     axes, gradient = range(first.space.geometry.gdim), first.phases.gradient
     slopes = [slope_name(name, axis) for name in first.spec.names for axis in axes]
-    constant, given = np.kron(gradient, np.eye(len(axes))), first._trials(total, {})
+    constant, given = np.kron(gradient, np.eye(len(axes))), first.trials(total, {})
     roots = np.sqrt(constant.diagonal())
     hessians = (_hessians(total, slopes, given) + constant) / roots / roots[:, None]
     if np.linalg.eigvalsh(hessians).min() < -1e-6:

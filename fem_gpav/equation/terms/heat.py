@@ -22,9 +22,11 @@ from fem_gpav.equation.terms.reaction import Reaction
 from fem_gpav.equation.terms.source import Source
 from fem_gpav.equation.terms.term import LoadTerm, Problem, Term, through
 from fem_gpav.equation.trials import at_phases
-from fem_gpav.expression import Expression
-from fem_gpav.model.heat import TEMPERATURE
+from fem_gpav.expression import Expression, derivative
+from fem_gpav.expression.calculus import rate_name
+from fem_gpav.model.heat import GIVEN, TEMPERATURE
 from fem_gpav.model.scales.heated import typical_coefficients
+from fem_gpav.model.scales.varying import at
 from fem_gpav.model.walls import Wall
 from fem_gpav.runtime.values import settle
 
@@ -69,6 +71,7 @@ class HeatBalance(Term):
 
     Attributes:
         accounts: The history's columns for the heat that is stored, and that has entered.
+        least_range: What T's range counts as, at least, when its errors are judged.
     """
 
     @classmethod
@@ -107,6 +110,8 @@ class HeatBalance(Term):
         answering = [name for t, name in self._loads.items() if TEMPERATURE in t.functional.uses]
         answering = [name for name in answering if name != STORED or heat.capacity.variables]
         self._takers = np.isin(self.accounts, [*self._held.values()] or answering)
+        stated = heat.source
+        self.least_range = self._expected_range(stated) if isinstance(stated, Expression) else 0.0
         self._content = Functional(
             self.space, spec, lambda f: f[heat.capacity] * f.T, None, "the heat's capacity"
         )
@@ -150,6 +155,19 @@ class HeatBalance(Term):
         temperature = state[TEMPERATURE]
         product = float(temperature @ (self.space.stiffness @ temperature))
         return float(self.phases.gradient[-1, -1]) / 2 * product
+
+    def _expected_range(self, source: Expression) -> float:
+        """Return how far latent heat will move T: to the melting point, if there is enough."""
+        phases, rise = self.phases, 0.0
+        for interface in phases.interfaces:
+            states, released = dict(zip(self.spec.names, interface.states, strict=True)), 0.0
+            for name, path in states.items():
+                latent = at(derivative(source, rate_name(name)), phases.where, states)
+                released += np.nan_to_num(latent(**states)) @ np.gradient(path)
+            rise = max(rise, abs(released) / self._capacity)
+        met = np.array(phases.each[TEMPERATURE].span)
+        undercooling = np.abs(met - phases.where.get(GIVEN, met)).max()
+        return float(np.clip(undercooling, rise / 100, rise))
 
 
 def _over(source: object, capacity: float) -> object:
