@@ -63,7 +63,7 @@ class Symbols:
     def of_energy(self) -> "Symbols":
         """Return the same symbols, but with a temperature that is not varied with the fields."""
         symbols = copy(self)
-        symbols._of_energy = bool(self._spec.heat)
+        vars(symbols).update(_of_energy=bool(self._spec.heat))
         return symbols
 
     def __getitem__(self, key: str | Expression) -> Expr:

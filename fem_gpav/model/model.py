@@ -125,6 +125,7 @@ class Model:
             beta, potential = double_well(**pair)
             settle(self, **pair)
         else:
+            stated: object
             if is_tensor(self.gradient_coefficient):
                 stated, beta = split_matrix(self.gradient_coefficient)
             else:

@@ -3,6 +3,7 @@
 import csv
 import math
 
+import launch
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -136,6 +137,24 @@ def test_a_source_may_follow_another_fields_rate():
     simulation = fg.Simulation(fg.interval(1, 4), physics, {"a": 1, "b": 0}, dt=0.01)
     simulation.run(1)
     assert simulation.history["mass_b"][-1] == pytest.approx(1 - math.exp(-2), rel=1e-3)
+
+
+def cooled(adapt):
+    physics = melt(2.0, {"surface_anisotropy": {"strength": 0.1}}, temperature={"left": -0.5})
+    initial = {"phi": "tanh((6 - hypot(x, y))/sqrt(2))", "T": -0.5}
+    mesh = fg.rectangle((14, 14), (12, 12), cell="triangle")
+    simulation = fg.Simulation(mesh, physics, initial, adapt=adapt)
+    simulation.run(1)
+    history = simulation.history
+    return [imbalance(history), history["mass_phi"][-1], history["heat_through_left"][-1]]
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("ranks", "adapt"), [(2, True), (3, False)])
+def test_ranks_agree(ranks, adapt):
+    left, *found = launch.call(cooled, adapt, ranks=ranks, timeout=100)
+    assert left < 1e-10
+    assert found == pytest.approx(cooled(adapt)[1:], rel=1e-4)
 
 
 CASE = """
