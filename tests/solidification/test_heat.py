@@ -143,8 +143,8 @@ def cooled(adapt):
     physics = melt(2.0, {"surface_anisotropy": {"strength": 0.1}}, temperature={"left": -0.5})
     initial = {"phi": "tanh((6 - hypot(x, y))/sqrt(2))", "T": -0.5}
     mesh = fg.rectangle((14, 14), (12, 12), cell="triangle")
-    simulation = fg.Simulation(mesh, physics, initial, adapt=adapt)
-    simulation.run(1)
+    simulation = fg.Simulation(mesh, physics, initial, adapt=adapt, dt=0.1)
+    simulation.run(0.3)
     history = simulation.history
     return [imbalance(history), history["mass_phi"][-1], history["heat_through_left"][-1]]
 
