@@ -58,15 +58,15 @@ def test_a_planar_front_follows_neumanns_solution():
     ids=str,
 )
 def test_an_insulated_melt_keeps_its_enthalpy(options):
-    mesh = fg.rectangle((24, 24), (18, 18), cell="triangle")
+    mesh = fg.rectangle((24, 24), (14, 14), cell="triangle")
     initial = {"phi": "tanh((8 - hypot(x, y))/sqrt(2))", "T": -0.5}
-    simulation = fg.Simulation(mesh, melt(2.0), initial, **options)
+    simulation = fg.Simulation(mesh, melt(2.0), initial, degree=3, **options)
     simulation.run(10)
     history = simulation.history
     enthalpy = history["heat"] - history["mass_phi"] / 2
     assert np.ptp(enthalpy) < 1e-10 * np.ptp(history["heat"])
     assert imbalance(history) < 1e-10
-    assert history["mass_phi"][-1] == pytest.approx(-296.5, rel=3e-3)  # as on a fine grid
+    assert history["mass_phi"][-1] == pytest.approx(-297.6, rel=3e-3)  # by finite differences in r
 
 
 @pytest.mark.extended
