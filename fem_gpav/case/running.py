@@ -12,7 +12,7 @@ from typing import Any
 from mpi4py import MPI
 
 import fem_gpav as fg
-from fem_gpav.case import schema, several
+from fem_gpav.case import schema, several, solids
 from fem_gpav.expression import parse
 from fem_gpav.mesh.adaptation.settings import as_adaptive
 from fem_gpav.model.several.field import check_name, known
@@ -151,17 +151,18 @@ class _Builder:
         walls = {}
         for name, wall in self._case.boundary.items():
             with self.blaming(f"boundary.{name}"):
-                walls[name] = fg.Wall(
-                    **wall.model_dump(exclude_none=True, exclude=schema.HEAT_WALLS)
-                )
+                walls[name] = fg.Wall(**solids.others_of(wall))
         flow = self._case.flow and self.call("flow", fg.Flow)
         others = {
             "walls": walls,
             "regions": regions,
             "flow": flow,
             "heat": self.heat(),
+            "terms": solids.terms(self._case, self.blaming),
             "constants": self._case.constants,
         }
+        if isinstance(potential, fg.Calphad) and self._case.model.mobility is None:
+            others["mobility"] = potential.mobility
         return self.call("model", fg.Model, potential=potential, **others)
 
     def heat(self) -> "fg.Heat | None":
@@ -178,6 +179,14 @@ class _Builder:
             file = self.beside(potential.table)
             with self.blaming(key), together(WORLD):
                 return fg.Tabulated(file, **potential.given("columns", "scale"))
+        if isinstance(potential, schema.DatabasePotential):
+            given = potential.given("phase", "components", "temperature", "scale")
+            with self.blaming(key), together(WORLD):
+                file = self.beside(potential.database)
+                return fg.Calphad(file, constants=self._case.constants, **given)
+        if isinstance(potential, schema.ObstaclePotential):
+            with self.blaming(key):
+                return fg.Obstacle(potential.obstacle, **potential.given("bounds"))
         if isinstance(potential, schema.NamedPotential) and table == "model":
             return self.call(key, fg.FloryHuggins)
         if isinstance(potential, schema.NamedPotential):
@@ -252,25 +261,30 @@ class _JointBuilder(_Builder):
         case, fields = self._case, {}
         walls: dict[str, dict] = {name: {} for name in case.fields}
         for side, wall in case.boundary.items():
-            for key, values in wall.model_dump(
-                exclude_none=True, exclude=schema.HEAT_WALLS
-            ).items():
+            for key, values in solids.others_of(wall).items():
                 values = values if isinstance(values, dict) else dict.fromkeys(case.fields, values)
                 with self.blaming(f"boundary.{side}"):
                     known(key, values, list(case.fields))
                 for name, value in values.items():
                     walls[name].setdefault(side, {})[key] = value
+        potential, own = self.potential("model", case.model.potential), {}
+        if isinstance(potential, fg.Calphad) and not any(f.mobility for f in case.fields.values()):
+            with self.blaming("model.potential"):
+                own = {
+                    n: {"mobility": row} for n, row in potential.mobilities(*case.fields).items()
+                }
         for name in case.fields:
             with self.blaming("fields"):
                 check_name(name, case.constants)
-            fields[name] = self.call(f"fields.{name}", fg.Field, walls=walls[name])
-        with self.blaming(""):
-            return fg.Mixture(
-                fields,
-                constants=case.constants,
-                heat=self.heat(),
-                **self.arguments("model", fg.Mixture),
+            fields[name] = self.call(
+                f"fields.{name}", fg.Field, walls=walls[name], **own.get(name, {})
             )
+        given = self.arguments("model", fg.Mixture) | {"potential": potential}
+        given["regions"] = {k: one.model_dump(exclude_none=True) for k, one in case.region.items()}
+        given["terms"] = solids.terms(case, self.blaming)
+        given["heat"] = self.heat()
+        with self.blaming(""):
+            return fg.Mixture(fields, constants=case.constants, **given)
 
     def initial(self) -> Any:
         earlier, given = super().initial(), dict[str, Any]()

@@ -187,12 +187,31 @@ class TabulatedPotential(Table):
     scale: Positive | None = None
 
 
+class DatabasePotential(Table):
+    """`potential = { database = "FeCr.tdb", ... }`."""
+
+    database: Text
+    phase: Text
+    components: list[Text]
+    temperature: OfSpaceAndTime
+    scale: Positive | None = None
+
+
+class ObstaclePotential(Table):
+    """`potential = { obstacle = 1.0 }`."""
+
+    obstacle: Positive
+    bounds: list[Number] | None = None
+
+
 def _potential(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     """Report only the faults of the form that was meant."""
     if not isinstance(value, dict):
         return as_formula(value)
     named = {"name", "chi"} & set(map(str.lower, value))
-    form = NamedPotential if named else TabulatedPotential
+    form: type[Table] = NamedPotential if named else TabulatedPotential
+    for other in (DatabasePotential, ObstaclePotential):
+        form = other if other.model_fields.keys() - {"scale"} & set(map(str.lower, value)) else form
     return form.model_validate(value, context=info.context)
 
 
@@ -202,7 +221,8 @@ def _or_matrix(value: object, as_formula: Handler, info: ValidationInfo) -> obje
     return [[number(entry, info) for entry in row] for row in value]
 
 
-Potential = Annotated[OfPhi | NamedPotential | TabulatedPotential, WrapValidator(_potential)]
+Ready = NamedPotential | TabulatedPotential | DatabasePotential | ObstaclePotential
+Potential = Annotated[OfPhi | Ready, WrapValidator(_potential)]
 
 
 OrMatrix = Annotated[OfPhi | list[list[float]], WrapValidator(_or_matrix)]
@@ -228,7 +248,7 @@ class Region(Table):
 class Model(Table):
     """[model]: the equation."""
 
-    mobility: OrMatrix
+    mobility: OrMatrix | None = None
     surface_tension: Positive | None = None
     thickness: Positive | None = None
     gradient_coefficient: OrMatrix | None = None
@@ -259,7 +279,44 @@ class Heat(Table):
     initial: OfSpace | None = None
 
 
-class Boundary(Table):
+class Elasticity(Table):
+    """[elasticity]. The model checks the values, since the fields' names are their variables."""
+
+    stiffness: Any
+    misfit: Any = None
+    rotation: Any = None
+    plane: Text | None = None
+    mean_strain: Any = None
+    mean_stress: Any = None
+    regions: Any = None
+
+
+class Electric(Table):
+    """[electric], likewise."""
+
+    permittivity: Any
+    charge: Any = None
+    regions: Any = None
+
+
+class Control(Table):
+    """[control.NAME]: a number that keeps a mass changing at a given rate."""
+
+    mass_rate: Any
+    field: Text | None = None
+    guess: Number | None = None
+    cutoff: list[Number] | None = None
+
+
+class SolidWall(Table):
+    """The keys of [boundary.NAME] that belong to [elasticity] and [electric]."""
+
+    displacement: Any = None
+    traction: Any = None
+    voltage: Any = None
+
+
+class Boundary(SolidWall):
     """[boundary.NAME]: one wall."""
 
     contact_angle: OfSpaceAndTime | None = None
@@ -371,6 +428,9 @@ class Case(Table):
     model: Model
     flow: Flow | None = None
     heat: Heat | None = None
+    elasticity: Elasticity | None = None
+    electric: Electric | None = None
+    control: dict[str, Control] = {}
     boundary: dict[str, Boundary] = {}
     region: dict[str, Region] = {}
     initial: Initial

@@ -7,7 +7,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from fem_gpav.case.schema import Case, Drops, Imaged, Initial, SurfaceAnisotropy, Table
+from fem_gpav.case.schema import (
+    Case,
+    DatabasePotential,
+    Drops,
+    Imaged,
+    Initial,
+    SolidWall,
+    SurfaceAnisotropy,
+    Table,
+)
 from fem_gpav.case.values import (
     Formula,
     NonNegative,
@@ -26,6 +35,12 @@ from fem_gpav.case.values import (
 
 STARTS = ("initial", "drops", "image", "field")
 _JOINT = {"run", "time", "distribution", "seed"}
+
+
+def _potential(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, dict):
+        return DatabasePotential.model_validate(value, context=info.context)
+    return unparsed(value)
 
 
 def _row(value: object) -> object:
@@ -61,7 +76,7 @@ class OneField(Imaged):
     source: Formula = None
     wells: list[Number] | None = None
     surface_tension: Numbers | None = None
-    chi: Numbers | None = None
+    chi: Formulas | None = None
     length: Positive | None = None
     initial: OfSpace | None = None
     drops: Drops | None = None
@@ -81,9 +96,11 @@ class OneField(Imaged):
 class JointModel(Table):
     """[model]: what the fields share."""
 
-    potential: Formula = None
+    potential: Annotated[Any, BeforeValidator(_potential)] = None
     thickness: Positive | None = None
-    mobility: Positive | None = None
+    mobility: Formula = None
+    mobility_tensor: list[list[Number]] | None = None
+    thermal_noise: NonNegative | None = None
     scale: Positive | None = None
     velocity: Several[OfSpaceAndTime] | None = None
 
@@ -93,12 +110,21 @@ class JointModel(Table):
         keys = {key.lower() for key in value} if isinstance(value, dict) else set()
         for key in sorted(keys & OneField.model_fields.keys() - {"mobility"}):
             raise ValueError(f"with [fields], {key} belongs under each [fields.NAME].")
-        for key in sorted(keys & {"lambda", "thermal_noise"}):
+        for key in sorted(keys & {"lambda"}):
             raise ValueError(f"{key} is for a model of one field, and not for [fields]. Remove it.")
         return value
 
 
-class JointBoundary(Table):
+class JointRegion(Table):
+    """[region.NAME]: the coefficients of one group of cells. All but the potential are by field."""
+
+    potential: Formula = None
+    mobility: Annotated[dict[str, Row], BeforeValidator(_by_field)] | None = None
+    chi: Annotated[dict[str, Formulas], BeforeValidator(_by_field)] | None = None
+    source: Formulas | None = None
+
+
+class JointBoundary(SolidWall):
     """[boundary.NAME]: one wall's conditions, each by the name of the field that it is for."""
 
     contact_angle: Numbers | None = None
@@ -135,14 +161,13 @@ class JointCase(Case):
     fields: dict[str, OneField]
     model: JointModel = Field(default_factory=JointModel)  # type: ignore[assignment]
     boundary: dict[str, JointBoundary] = Field(default_factory=dict)  # type: ignore[assignment]
+    region: dict[str, JointRegion] = Field(default_factory=dict)  # type: ignore[assignment]
     initial: JointInitial = Field(default_factory=JointInitial)
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
         if self.flow:
             raise ValueError("[flow] takes one field. Remove it, or give model.velocity instead.")
-        if self.region:
-            raise ValueError("[region] takes one field. Remove it, or use x, y and z in a source.")
         for name, one in self.fields.items():
             if one.field and not self.mesh.file:
                 raise ValueError(
