@@ -30,7 +30,7 @@ class BoundedEnergy(EnergyTerm, ABC):
         formula, space, spec = self.functional.formula, self.space, self.spec
         if formula is None:
             return
-        given, axes = self.trials(formula, others or {}), range(space.geometry.gdim)
+        given, axes = self._trials(formula, others or {}), range(space.geometry.gdim)
 
         def largest(names: list[str], weights: np.ndarray) -> np.ndarray:
             """Return a bound on the Hessian for each field, by Gershgorin's discs in blocks."""
@@ -60,7 +60,16 @@ class BoundedEnergy(EnergyTerm, ABC):
             unit = self.phases.gap * self.phases.thickness**2 / self.phases.mobility
             self.forcing = watch(space, trials, unit)
 
-    def trials(self, formula: Expression, others: Mapping[str, float]) -> dict[str, np.ndarray]:
+    def convex(self, formula: Expression) -> bool:
+        """Return whether a formula plus the constant gradient energy is convex in the gradients."""
+        axes = range(self.space.geometry.gdim)
+        slopes = [slope_name(name, axis) for name in self.spec.names for axis in axes]
+        constant = np.kron(self.phases.gradient, np.eye(len(axes)))
+        roots = np.sqrt(constant.diagonal())
+        hessians = _hessians(formula, slopes, self._trials(formula, {})) + constant
+        return bool(np.linalg.eigvalsh(hessians / roots / roots[:, None]).min() > -1e-6)
+
+    def _trials(self, formula: Expression, others: Mapping[str, float]) -> dict[str, np.ndarray]:
         """Return the variables in the phases and their interfaces, which may face any way."""
         space, phases, rng = self.space, self.phases, np.random.default_rng(0)
         picks = np.linspace(0, phases.states.shape[1] - 1, _TRIALS).round().astype(int)
@@ -89,15 +98,7 @@ def check_well_posed(terms: Sequence[Term]) -> None:
     energies = [term for term in terms if isinstance(term, BoundedEnergy) and term.wall is None]
     formulas = {term: term.functional.formula for term in energies}
     parts = {t: f for t, f in formulas.items() if f is not None and any(map(sloped, f.variables))}
-    if not parts:
-        return
-    first, total = next(iter(parts)), sum(parts.values(), number(0))
-    axes, gradient = range(first.space.geometry.gdim), first.phases.gradient
-    slopes = [slope_name(name, axis) for name in first.spec.names for axis in axes]
-    constant, given = np.kron(gradient, np.eye(len(axes))), first.trials(total, {})
-    roots = np.sqrt(constant.diagonal())
-    hessians = (_hessians(total, slopes, given) + constant) / roots / roots[:, None]
-    if np.linalg.eigvalsh(hessians).min() < -1e-6:
+    if parts and not energies[0].convex(sum(parts.values(), number(0))):
         raise InputError(
             f"{' with '.join(term.label for term in parts)} is ill posed: in some interfaces the "
             "energy is not convex in the gradient, so they would break into zigzags as fine as the "

@@ -4,7 +4,7 @@ It is divided by a typical capacity c₀. The constant matrix holds a typical co
 rest is loads.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 
 import numpy as np
@@ -170,9 +170,8 @@ class HeatBalance(Term):
         return float(np.clip(undercooling, rise / 100, rise))
 
 
-def _over(source: object, capacity: float) -> object:
+def _over(source: Expression | Callable, capacity: float) -> Expression | Callable:
     """Return a formula or a Python function, divided by a number."""
     if isinstance(source, Expression):
         return source / capacity
-    assert callable(source)
     return lambda x, t: np.asarray(source(x, t)) / capacity

@@ -117,5 +117,5 @@ def _root(formula: Expression, near: float) -> float | None:
     if not len(crossed):
         return None
     place, side = crossed[0]
-    line = np.linspace(*trials[side, place - 1 : place + 1], 10_001)
+    line = np.linspace(trials[side, place - 1], trials[side, place], 10_001)
     return float(line[np.nanargmin(np.abs(formula(**{GIVEN: line})))])

@@ -150,8 +150,8 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if not isinstance(field.conserved, bool):
         raise InputError(f"conserved must be true or false, not {field.conserved!r}.")
     for key in given.keys() & {"mobility", "gradient_coefficient", "surface_tension", "chi"}:
-        if key == "gradient_coefficient" and is_tensor(row):
-            given[key] = split_matrix(row)[0]
+        if key == "gradient_coefficient" and is_tensor(given[key]):
+            given[key] = split_matrix(given[key])[0]
             continue
         given[key] = checked_row(f"the {key} of {name!r}", key, name, given[key], names, constants)
     given["surface_anisotropy"] = checked_anisotropy(field.surface_anisotropy)

@@ -173,8 +173,8 @@ def stored_arguments(saved: Checkpoint, model: Any, comm: MPI.Comm) -> dict[str,
         mean = saved.content["integrator"]["initial_span"]
         initial = dict(zip(model.layout[0], mean, strict=False))
     if model.heat:
-        initial = initial if several else {"phi": initial}
-        initial["T"] = saved.content["integrator"]["initial_span"][-1]
+        others = initial if isinstance(initial, dict) else {"phi": initial}
+        initial = others | {"T": saved.content["integrator"]["initial_span"][-1]}
     time, forest = settings["time"], saved.content.get("forest")
     return {
         "model": model,
