@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         Mixture,
         Model,
         Obstacle,
+        Surfactant,
         Tabulated,
         Wall,
     )
@@ -71,6 +72,7 @@ __all__ = [
     "SimulationError",
     "SimulationWarning",
     "Solver",
+    "Surfactant",
     "Tabulated",
     "Wall",
     "box",

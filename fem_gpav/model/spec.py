@@ -42,6 +42,7 @@ class Spec(NamedTuple):
         walls: The conditions on each field, by its name.
         velocity: A given one, which carries every field.
         flow: The fluids, if the velocity is solved for.
+        flow_walls: The conditions on that flow, and on what it carries in and out.
         thermal_noise: kT.
         terms: The user's own.
         heat: Its coefficients, if the last unknown is the temperature.
@@ -68,6 +69,7 @@ class Spec(NamedTuple):
     walls: Mapping[str, Walls] = Table({})
     velocity: tuple[Expression, ...] | Callable | None = None
     flow: Flow | None = None
+    flow_walls: Walls = Table({})
     thermal_noise: float = 0.0
     terms: Sequence[UserTerm] = ()
     heat: Heat | None = None
