@@ -24,17 +24,19 @@ TOPICS = {
     "Alloys": ["fe-cr", "quench", "pfhub-4*"],
     "Polymers": ["flory-huggins", "ternary", "copolymer", "drying", "micrograph"],
     "Batteries and charges": ["lifepo4", "pfhub-6*"],
-    "Solidification": ["*dendrite*", "pfhub-3*"],
+    "Solidification": ["pfhub-3*", "snowflake", "dewetting"],
     "Wetting": ["wetting", "porous", "scan", "lens"],
     "Flow": ["flow", "bubble", "t-junction", "displacement", "double-emulsion", "surfactant"],
     "Spinodal and ripening benchmarks": ["pfhub-[12]*"],
     "More": ["*"],
 }
 ANIMATED = {"bubble": 380, "t-junction": 640, "displacement": 480}  # with their sizes in pixels
+ANIMATED |= {"pfhub-3a": 320, "snowflake": 320, "dewetting": 560}
 ANIMATED |= {"double-emulsion": 640, "surfactant": 480}
 # The benchmarks run for a long time, and their patterns are best seen early.
 _EARLY = ["--set", "time.end=1000", "--unset", "output", "--set", "output.times=[20,100]"]
 OPTIONS = {name: _EARLY for name in list_examples() if name.startswith("pfhub-")}
+OPTIONS["pfhub-3a"] = ["--set", "time.end=300", "--set", "mesh.size=200", "--set", "output.every=20"]
 OPENING = """# Gallery
 
 Each picture is the `snapshots.png` that the command under it draws. The colour is the composition

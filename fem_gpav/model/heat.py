@@ -147,7 +147,7 @@ def _check_alone(spec: "Spec") -> None:
         "lambda. Add lambda*phi^2/2 to the potential": spec.lambda_,
         "thermal_noise, which has a temperature of its own. Remove one": spec.thermal_noise,
         "liquids or chi. Write out the potential": spec.rest,
-        "a flow that is solved for. Give a velocity": spec.flow,
+        "a surfactant. Remove one": spec.flow and spec.flow.surfactant,
     }
     for what in (what for what, given in refused.items() if given):
         raise InputError(f"heat cannot be combined with {what}.")

@@ -139,6 +139,57 @@ def test_a_source_may_follow_another_fields_rate():
     assert simulation.history["mass_b"][-1] == pytest.approx(1 - math.exp(-2), rel=1e-3)
 
 
+@pytest.mark.extended
+@pytest.mark.parametrize("immiscible", [False, True])
+def test_a_drop_swims_up_a_gradient_of_temperature(immiscible):
+    """The heat is conducted so fast that T stays x, so a tension in x must give the same flow."""
+    heat = {"capacity": 1, "conductivity": 1e4, "temperature": {"left": 0, "right": 24}}
+    drop, speeds = "tanh((6 - hypot(x - 12, y))/sqrt(2))", []
+    for name, given, initial in [("T", heat, {"phi": drop, "T": "x"}), ("x", None, drop)]:
+        flow = fg.Flow(density=[1, 2], viscosity=f"1 + {name}/24", immiscible=immiscible)
+        tension = {"surface_tension": f"1 - {name}/100", "thickness": 1}
+        physics = fg.Model(mobility=0.3, flow=flow, heat=given, **tension)
+        simulation = fg.Simulation(fg.rectangle((24, 12), (20, 10)), physics, initial)
+        simulation.run(1)
+        speeds.append(simulation.fields["velocity_x"].x.array)
+    assert speeds[0] == pytest.approx(speeds[1], abs=0.01 * speeds[1].max())
+
+
+@pytest.mark.extended
+def test_a_flow_that_is_solved_for_carries_heat():
+    flow = fg.Flow(density=1, viscosity=1, initial=[1, 0])
+    physics = blend({"capacity": 2, "conductivity": 0.2}, flow=flow)
+    mesh = fg.rectangle((2 * math.pi, 1), (16, 3), periodic=["x", "y"])
+    simulation = fg.Simulation(mesh, physics, {"phi": 1, "T": "sin(x)"})
+    simulation.run(2)
+    x, found = simulation.line([0, 0.5], [6, 0.5], field="T")
+    assert found == pytest.approx(np.sin(x - 2) * math.exp(-0.2), abs=0.01)
+
+
+@pytest.mark.extended
+def test_a_load_states_an_anti_trapping_current():
+    """The solute that a current j = φ̇ n carries past a point is the change in φ there."""
+
+    def current(f, v):
+        slope = f.phi.dx(0)
+        return f.d_dt("phi") * slope / (abs(slope) + 1e-12) * v.dx(0)
+
+    fields = {
+        "phi": fg.Field(conserved=False, mobility=1, gradient_coefficient=1),
+        "c": fg.Field(mobility=1e-6, gradient_coefficient=1),
+    }
+    terms = fg.Load(current, field="c")
+    physics = fg.Mixture(fields, potential=f"{WELL} - (phi - phi^3/3)/5 + c^2/2", terms=terms)
+    initial = {"phi": "tanh((10 - x)/sqrt(2))", "c": 0}
+    simulation = fg.Simulation(fg.interval(22, 40), physics, initial, degree=3)
+    simulation.run(6)
+    x, found = simulation.line([0], [22], field="c")
+    front = (simulation.history["mass_phi"][-1] + 22) / 2
+    slopes = [np.cosh((place - x) / 2**0.5) ** -2 / 2**0.5 for place in (10, front)]
+    assert front == pytest.approx(10 + 6 * 2**0.5 / 5, rel=2e-3)
+    assert found == pytest.approx(slopes[0] - slopes[1], abs=0.01)
+
+
 def cooled(adapt):
     physics = melt(2.0, {"surface_anisotropy": {"strength": 0.1}}, temperature={"left": -0.5})
     initial = {"phi": "tanh((6 - hypot(x, y))/sqrt(2))", "T": -0.5}

@@ -86,7 +86,7 @@ class Fluids:
 
     def share(self, phi: np.ndarray) -> np.ndarray:
         """Return that of the second fluid, where one field parts two."""
-        share = phi - self._landscape.wells[0]
+        share = phi[: self._space.nodes.size] - self._landscape.wells[0]
         share *= 1 / self._landscape.gap
         return np.clip(share, 0, 1, out=share)
 
@@ -120,16 +120,18 @@ class Fluids:
         """
         if self._uniform or self._immiscible:
             return None
-        spec, density = self._spec, self._stated["density"]
+        spec, density = self._spec.unheated or self._spec, self._stated["density"]
         if self._slopes:
-            slopes = self._slopes.values(fields.__getitem__, fields.time) * spec.conserved[:, None]
+            slopes = self._slopes.values(fields.__getitem__, fields.time)
+            slopes = slopes[: len(spec.names)] * spec.conserved[:, None]
         elif isinstance(density, Mapping):
             shares = self.fractions(fields.phi)
             slopes = np.array([[*density.values()]]).T * ((shares > 0) & (shares < 1))
             slopes = slopes[:-1] - slopes[-1]
         else:
             (low, high), (first, second) = self._landscape.wells, self.pure[0]
-            slopes = ((fields.phi > low) & (fields.phi < high))[None] * (
+            phi = fields[spec.names[0]]
+            slopes = ((phi > low) & (phi < high))[None] * (
                 (second - first) / (high - low)
             )
         found = np.dot(spec.mobility, slopes)

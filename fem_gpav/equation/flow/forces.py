@@ -12,6 +12,7 @@ from fem_gpav.equation.flow.integrals import FlowIntegrals
 from fem_gpav.equation.state import Fields
 from fem_gpav.equation.terms.term import Problem
 from fem_gpav.expression import Expression, derivative, number, variable
+from fem_gpav.model.heat import as_given
 from fem_gpav.model.regions import region_of
 from fem_gpav.model.scales.compiled import varying
 from fem_gpav.runtime.errors import InputError
@@ -40,11 +41,12 @@ class BodyForces:
 
         energy = landscape.true_potential
         energy -= _linear_part(energy, spec.names, landscape.phases)
-        for place, beta in spec.gradients.items():
+        gradients = {i: as_given(b) if spec.heat else b for i, b in spec.gradients.items()}
+        for place, beta in gradients.items():
             energy += beta / 2 * variable(_SQUARE + spec.names[place])
         self._causes = [
             name
-            for name in varying([landscape.true_potential, *spec.gradients.values()])
+            for name in varying([landscape.true_potential, *gradients.values()])
             if name not in spec.names and region_of(name) is None
         ]
         slopes = [derivative(energy, name) for name in self._causes]

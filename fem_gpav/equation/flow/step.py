@@ -47,11 +47,12 @@ class MomentumStep:
         if momentum.gravity:
             acceleration += momentum.pull(time)
         shape, force = fields.layout.shape, momentum.forces.at(fields)
+        count = shape[0] - bool(momentum.spec.heat)  # the temperature has no chemical potential
         if stress is not None:
             mu, force = stress[0] * mu, stress[1] if force is None else force + stress[1]
         given = Given(
-            fields.phi.reshape(shape),
-            mu.reshape(shape),
+            fields.phi.reshape(shape)[:count],
+            mu.reshape(shape)[:count],
             properties.density[None],
             properties.viscosity[None],
             acceleration,

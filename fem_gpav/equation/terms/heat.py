@@ -50,20 +50,21 @@ class Conduction(LoadTerm):
         return -conducted - f[self._capacity] * f.d_dt(TEMPERATURE) * v
 
 
-class Convection(LoadTerm):
+class CarriedHeat(LoadTerm):
     """The load −(c u·∇T, v)/c₀, which is the same whatever the zero of T."""
 
     label, implicit, exchanges = "the heat that the flow carries", True, True
 
-    def __init__(self, problem: Problem, capacity: Expression, velocity: GivenVelocity) -> None:
+    def __init__(self, problem: Problem, capacity: Expression, velocity: GivenVelocity | None) -> None:
         super().__init__(problem, problem.model.spec.names.index(TEMPERATURE))
         self._capacity, self._velocity = capacity, velocity
 
     def integrand(self, f: Symbols, v: Expr) -> Expr:
-        return -f[self._capacity] * ufl.dot(self._velocity.symbol(f), ufl.grad(f.T)) * v
+        velocity = self._velocity.symbol(f) if self._velocity else f.velocity
+        return -f[self._capacity] * ufl.dot(velocity, ufl.grad(f.T)) * v
 
     def given(self, state: State) -> Mapping[str, np.ndarray]:
-        return self._velocity(state)
+        return self._velocity(state) if self._velocity else {}
 
 
 class HeatBalance(Term):
@@ -98,8 +99,9 @@ class HeatBalance(Term):
             for term in [*earlier, *loads]
             if isinstance(term, LoadTerm) and term.field == field
         }
-        for velocity in (term for term in earlier if isinstance(term, GivenVelocity)):
-            self._loads[Convection(problem, heat.capacity / c0, velocity)] = "heat_from_flow"
+        velocity = next((term for term in earlier if isinstance(term, GivenVelocity)), None)
+        if velocity or spec.flow:
+            self._loads[CarriedHeat(problem, heat.capacity / c0, velocity)] = "heat_from_flow"
         if heat.capacity.variables or heat.conductivity.variables:
             excess = heat.capacity / c0 - 1, (heat.conductivity - k0) / c0
             self._loads[Conduction(problem, *excess)] = STORED

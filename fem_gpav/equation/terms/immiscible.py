@@ -48,7 +48,7 @@ class ProfileFlux:
 
     def __init__(self, problem: Problem, momentum: Momentum, earlier: Sequence[Term]) -> None:
         self._space, self._landscape = space, landscape = problem.space, problem.phases
-        self._spec = spec = problem.model.spec
+        self._spec = spec = problem.model.spec.unheated or problem.model.spec
         if not momentum.fluids.liquids or spec.anisotropy is not None:
             raise InputError(
                 "immiscible needs one field with two wells and a scalar mobility, or liquids that "
@@ -81,7 +81,7 @@ class ProfileFlux:
     def _inputs(self, state: Fields, outer: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows of the fields, and of the strength m √2/η ψ μ of each one's flux."""
         spec, landscape = self._spec, self._landscape
-        fields, mu = (values.reshape(len(spec.names), -1) for values in (state.phi, state.mu))
+        fields, mu = (np.array([state[n] for n in some]) for some in (spec.names, spec.potentials))
         mu = mu if outer is None else mu - outer
         drives = np.dot(spec.mobility, mu)
         if self._mobility.channels:
@@ -100,12 +100,14 @@ class ProfileFlux:
         """Return the rows of the part of μ that is not the interface's own, if there is one."""
         parts = [self._tilt.values(state.__getitem__, state.time)] if self._tilt else []
         for term in self._outer:
-            parts.append(np.array([self._space.solve_mass(row, 1e-3) for row in term.force(state)]))
+            rows = term.force(state)[: len(self._spec.names)]
+            parts.append(np.array([self._space.solve_mass(row, 1e-3) for row in rows]))
         return sum(parts[1:], parts[0]) if parts else None
 
     def _losses(self, state: Fields, mu: np.ndarray) -> np.ndarray:
         if not self._mobility.constant:
-            return self._mobility(state)(mu)
+            padded = np.pad(mu, ((0, state.layout.shape[0] - len(mu)), (0, 0)))  # for any heat
+            return self._mobility(state)(padded)[: len(mu)]
         return np.array([self._space.stiffness @ row for row in self._spec.mobility @ mu])
 
 
@@ -119,7 +121,7 @@ class ProfileCorrection(LoadTerm):
         self.flux = flux
 
     def integrand(self, f: Symbols, v: Expr) -> Expr:
-        names = self.spec.shown
+        names = (self.spec.unheated or self.spec).shown
         strengths = [f[f"strength of {name}"] for name in names]
         fluxes = forms.profile_fluxes([f[name] for name in names], strengths, self.flux.flat)
         return -ufl.dot(fluxes[self.field], ufl.grad(v))

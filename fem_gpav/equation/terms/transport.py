@@ -38,7 +38,8 @@ class Convection(LoadTerm):
         if problem.model.flow is None:
             return []
         (mobility,) = (term for term in earlier if isinstance(term, Mobility))
-        momentum, fields = Momentum(problem, mobility), range(len(problem.model.spec.names))
+        spec = problem.model.spec.unheated or problem.model.spec  # heat has a form of its own
+        momentum, fields = Momentum(problem, mobility), range(len(spec.names))
         openings = Openings(momentum)
         first, *others = (cls(problem, field, momentum, openings) for field in fields)
         first.advise()

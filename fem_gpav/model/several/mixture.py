@@ -129,7 +129,7 @@ class Mixture:
                 f"the mixture's condition on {next(iter(walls))!r} is one that only a flow that is "
                 "solved for obeys. Add a flow, or remove it."
             )
-        flow = checked_flow(self.flow, self.velocity, walls, constants, names, kind != "potential")
+        flow = checked_flow(self.flow, self.velocity, walls, usable, names, kind != "potential")
         settle(self, flow=flow, walls=Table(walls) or None)
         if flow and kind != "potential":
             fields = with_inlets(fields)
