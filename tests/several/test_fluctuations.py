@@ -1,5 +1,6 @@
 """Thermal noise gives coupled fields the structure factors of equilibrium, kT (H″ + k² K)⁻¹."""
 
+import launch
 import numpy as np
 import pytest
 
@@ -49,3 +50,26 @@ def test_the_structure_factors_of_two_coupled_fields(mobilities, conserved):
         sizes = np.sqrt(np.outer(truth.diagonal(), truth.diagonal()))
         assert np.abs((found - truth) / sizes).max() < 0.05
     assert run.history["mass_a"] == pytest.approx(0.1 * LENGTH, rel=1e-11)
+
+
+def noisy_alloy(folder):
+    """Return a few values of a run with noise and Onsager's matrix, which restarts half way."""
+    rows = {"a": {"a": "a*(1 - a)", "b": "-a*b"}, "b": {"a": "-a*b", "b": "b*(1 - b)"}}
+    fields = {n: fg.Field(mobility=row, gradient_coefficient=1) for n, row in rows.items()}
+    potential = "(1 + x/20)*(a - 0.3)^2 + (b - a)^2"
+    model = fg.Mixture(fields, potential=potential, thermal_noise=KT)
+    square = fg.rectangle((12, 12), (6, 6), cell="triangle")
+    run = fg.Simulation(square, model, {"a": 0.3, "b": 0.3}, dt=0.1, seed=3)
+    run.run(0.5, folder and fg.Output(folder, pictures=False))
+    run = fg.Simulation.load(folder) if folder else run
+    run.run(1.0)
+    return [run.at([[1.0, 2.0], [7.0, 9.5]], name).tolist() for name in "ab"]
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_noise_is_the_same_on_any_ranks_and_across_a_restart(ranks, tmp_path):
+    alone = np.array(noisy_alloy(None))
+    assert np.abs(alone - 0.3).max() > 1e-3
+    shared = launch.call(noisy_alloy, str(tmp_path / "run"), ranks=ranks)
+    assert shared == pytest.approx(alone, abs=1e-6)

@@ -245,3 +245,37 @@ def test_regions_in_a_case_file_and_across_a_restart(tmp_path):
         rate=lambda mu, x: [0.1 * (x > 0.5), 0 * x],
     )
     assert sampled(run, x, "ab") == pytest.approx(truth, abs=0.01 * np.ptp(truth))
+
+
+def drawn(number):
+    """Return a random combination of these features, its end time, and the reference there."""
+    rng = np.random.default_rng(number)
+    level, tilt, cooling = rng.uniform(2, 3.5), *rng.integers(2, size=2)
+    diffusing, wall, reaction, graded = rng.integers(2, size=4).tolist()
+    if diffusing:  # b must not separate by itself
+        level -= 1
+    gradients, held = (rng.uniform(0.005, 0.02), 0.01 * (1 - diffusing)), rng.uniform(0.3, 1.2)
+    each = {
+        name: {"mobility": {k: f"(1 + {graded}*x*t)*({m})" for k, m in row.items()}}
+        for name, row in ONSAGER.items()
+    }
+    if wall:
+        each["a"]["walls"] = {"right": {"flux": f"0.3*({held} - mu_a)"}}
+    if reaction:
+        each["a"]["source"], each["b"]["source"] = "0.2*x*(mu_b - mu_a)", "0.2*x*(mu_a - mu_b)"
+    truth = reference(
+        end := rng.uniform(0.1, 0.4),
+        regular(lambda x, t: level + tilt * x + cooling * t),
+        uniform(*gradients),
+        lambda a, b, x, t: (1 + graded * x * t) * np.array(onsager(a, b, x, t)),
+        lambda mu, matrix, gap: [wall * 0.3 * (held - mu[0]), 0],
+        lambda mu, x: reaction * 0.2 * x * (mu[::-1] - mu),
+        n=400,
+    )
+    return ternary(f"{level} + {tilt}*x + {cooling}*t", gradients, each), end, truth
+
+
+@extended
+@pytest.mark.parametrize("number", range(2))
+def test_random_combinations(number):
+    assert_follows(*drawn(number))
