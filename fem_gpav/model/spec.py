@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fem_gpav.expression import Expression, apply, variable
+from fem_gpav.expression.calculus import RATE, SLOPES, flat, guarded, total_derivative
+from fem_gpav.model.anisotropy import Square
 from fem_gpav.model.fluids import Flow
+from fem_gpav.model.heat import TEMPERATURE, Heat
 from fem_gpav.model.terms import UserTerm
 from fem_gpav.model.walls import Wall, conditions
 from fem_gpav.runtime.values import Table
@@ -29,6 +32,8 @@ class Spec(NamedTuple):
         channels: The part of M that varies: the sum of m d dᵀ over these pairs (d, m).
         potential: H.
         gradients: The diagonal entries of K that vary, by their field's place.
+        directions: Likewise what stands for |∇u|², where the energy depends on direction.
+        sloped_potential: Any part of H that holds gradients, which `potential` then leaves out.
         wells: The states of the phases, a column for each, if the model itself knows them.
         wetting: Likewise the energy per area of each wall that has contact angles.
         lambda_: λ.
@@ -40,6 +45,8 @@ class Spec(NamedTuple):
         flow_walls: The conditions on that flow, and on what it carries in and out.
         thermal_noise: kT.
         terms: The user's own.
+        heat: Its coefficients, if the last unknown is the temperature.
+        unheated: Then the equations of the others.
         constants: The names that a text may use.
         suffixed: Whether a field's name is part of the names of its μ and of its columns.
     """
@@ -52,6 +59,8 @@ class Spec(NamedTuple):
     channels: Sequence[Channel]
     potential: Expression
     gradients: Mapping[int, Expression] = Table({})
+    directions: Mapping[int, Square] = Table({})
+    sloped_potential: Sequence[Expression] = ()
     wells: np.ndarray | None = None
     wetting: Mapping[str, Expression] | None = None
     lambda_: float = 0.0
@@ -63,6 +72,8 @@ class Spec(NamedTuple):
     flow_walls: Walls = Table({})
     thermal_noise: float = 0.0
     terms: Sequence[UserTerm] = ()
+    heat: Heat | None = None
+    unheated: "Spec | None" = None
     constants: Mapping[str, Any] = Table({})
     suffixed: bool = True
 
@@ -78,6 +89,8 @@ class Spec(NamedTuple):
 
     def named(self, kind: str, field: str) -> str:
         """Return what a field's array or column of some kind is called, such as `mass_a`."""
+        if self.heat and field == TEMPERATURE:  # whose μ serves the scheme alone
+            return {"mass": "heat", "mu": "_mu_T"}.get(kind, f"{kind}_T")
         return f"{kind}_{field}" if self.suffixed else kind
 
     def completed(self, states: np.ndarray) -> np.ndarray:
@@ -86,7 +99,11 @@ class Spec(NamedTuple):
 
     def reduced(self, formula: Expression) -> Expression:
         """Return a formula in all the fields as one in the unknowns."""
-        return formula.substituted(self.rest, fractions(self.shown)[-1]) if self.rest else formula
+        if self.rest:
+            rest = fractions(self.shown)[-1]
+            slopes = {f"{d}({self.rest})": total_derivative(rest, d) for d in (*SLOPES, RATE)}
+            formula = formula.replaced({self.rest: rest, **slopes})
+        return guarded(formula)
 
     def on_walls(self, condition: str) -> Iterator[tuple[str, str | int, Any]]:
         """Yield the field, the wall and the value of each condition of one kind."""
@@ -97,7 +114,8 @@ class Spec(NamedTuple):
 
     def coefficients(self) -> list[Expression]:
         """Return the formulas that the scales depend on: H, and what varies of K and M."""
-        return [self.potential, *self.gradients.values(), *(m for _, m in self.channels)]
+        formulas = self.potential, *self.gradients.values(), *(m for _, m in self.channels)
+        return list(map(flat, formulas))
 
 
 def fractions(names: Sequence[str]) -> list[Expression]:
@@ -108,4 +126,5 @@ def fractions(names: Sequence[str]) -> list[Expression]:
 
 def clipped(mobility: Expression) -> Expression:
     """Return a mobility that counts as 0 where it would be negative or undefined."""
+    mobility = guarded(mobility)
     return apply("where", mobility >= 0, mobility, 0)

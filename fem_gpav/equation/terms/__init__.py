@@ -9,6 +9,7 @@ from fem_gpav.equation.terms.elasticity import Displacement
 from fem_gpav.equation.terms.electric import Voltage
 from fem_gpav.equation.terms.flux import WallFlux
 from fem_gpav.equation.terms.gradient import VaryingGradient
+from fem_gpav.equation.terms.heat import HeatBalance
 from fem_gpav.equation.terms.mobility import Mobility
 from fem_gpav.equation.terms.noise import Noise
 from fem_gpav.equation.terms.outflow import Outflow
@@ -38,4 +39,5 @@ TERMS: list[type[Term]] = [
     UserLoad,
     Dirichlet,
     MassControl,
+    HeatBalance,
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from fem_gpav.expression import as_expression
 from fem_gpav.model.fluids import checked_flow, chosen_mobility, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity
+from fem_gpav.model.heat import checked_heat, heated, with_temperature, written_heat
 from fem_gpav.model.regions import piecewise
 from fem_gpav.model.several.field import (
     Field,
@@ -34,7 +35,11 @@ from fem_gpav.runtime.values import Table, settle, unchanging
 # Each way to state the energy: what to call it, and the arguments that it alone or few others take.
 _MATRICES = {"mobility", "gradient_coefficient"}
 _KINDS = {
-    "potential": ("a potential", {"potential"}, _MATRICES | {"conserved", "wells"}),
+    "potential": (
+        "a potential",
+        {"potential"},
+        _MATRICES | {"conserved", "wells", "surface_anisotropy"},
+    ),
     "surface_tension": ("liquids", {"thickness", "mobility"}, {"surface_tension"}),
     "chi": ("a Flory-Huggins mixture", {"scale"}, _MATRICES | {"chi", "length", "wells"}),
 }
@@ -63,6 +68,7 @@ class Mixture:
         flow: A `Flow`, to solve for the velocity.
         walls: With a flow, a `Wall` for each boundary that has a velocity, a pressure, a slip
             length or an outflow.
+        heat: A `Heat`, to solve for the temperature T as well.
         regions: For named groups of cells, another `potential`, or by field another `mobility`,
             `chi` or `source`.
         thermal_noise: kT, for fluctuations of every field.
@@ -83,6 +89,7 @@ class Mixture:
     velocity: Any = None
     flow: Any = None
     walls: Mapping[str | int, Any] | None = None
+    heat: Any = None
     regions: Regions | None = None
     thermal_noise: float = 0.0
     constants: Mapping[str, float] | None = None
@@ -97,7 +104,9 @@ class Mixture:
         names, constants = list(self.fields), Table(self.constants or {})
         for name in names:
             check_name(name, constants)
-        steered = with_controls(constants, self.terms)
+        settle(self, heat=checked_heat(self.heat, names, constants))
+        usable = with_temperature(constants, self.heat)
+        steered = with_controls(usable, self.terms)
         fields = {n: checked_field(n, f, names, steered) for n, f in self.fields.items()}
         settle(self, fields=Table(fields), constants=constants)
         for key in ("thickness", "scale"):
@@ -130,7 +139,7 @@ class Mixture:
             settle(self, mobility=chosen_mobility(flow, first, tension, self.thickness, 2.0))
 
         if kind == "potential":
-            settle(self, potential=of_fields("potential", self.potential, names, constants))
+            settle(self, potential=of_fields("potential", self.potential, names, usable))
             spec = typed(fields, piecewise(self.potential, regions, "potential"))
         elif kind == "chi":
             spec = polymers(fields, self.scale or 1.0)
@@ -146,7 +155,7 @@ class Mixture:
         if self.mobility_tensor is not None:
             spec = self._with_tensor(spec)
         sources = {name: one.source for name, one in fields.items() if one.source is not None}
-        settle(self, terms=checked_terms(self.terms, spec.names, spec.shown, constants))
+        settle(self, terms=checked_terms(self.terms, spec.names, spec.shown, usable))
         spec = spec._replace(
             sources=Table(sources),
             walls=Table({name: one.walls for name, one in fields.items() if one.walls}),
@@ -157,6 +166,7 @@ class Mixture:
             terms=self.terms,
             constants=constants,
         )
+        spec = heated(spec, self.heat)
         check_auxiliary_names(spec)
         settle(self, spec=spec)
 
@@ -219,7 +229,7 @@ def written(mixture: Mixture) -> dict[str, Any]:
     if mixture.flow:
         own = {side: conditions(wall) for side, wall in (mixture.walls or {}).items()}
         given |= {"flow": written_flow(mixture.flow), "walls": as_json(own)}
-    return given
+    return given | written_heat(mixture.heat)
 
 
 def _stated_wells(rows: Sequence[Any]) -> np.ndarray:
