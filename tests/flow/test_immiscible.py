@@ -101,11 +101,9 @@ def test_a_potential_that_is_linear_in_phi_still_pulls_as_a_weight_does():
 @pytest.mark.extended
 def test_a_dielectric_drop_deforms_as_okonski_and_thacher_found():
     """(L − B)/(L + B) = 9/16 ε E² R/σ ((S − 1)/(S + 2))², where the drop has S times the ε."""
-
-    def energy(f):
-        return -(2 + f.phi * (3 - f.phi**2) / 2) / 2 * (f.V.dx(0) ** 2 + f.V.dx(1) ** 2)
-
-    field = fg.Auxiliary("V", energy, held={"bottom": 0, "top": "y", "right": "y"})
+    field = fg.Electric(
+        permittivity="2 + phi*(3 - phi^2)/2", voltage={"bottom": 0, "top": "y", "right": "y"}
+    )
     model = immiscible(0, 1, MIRRORS, 0.008, terms=[field])
     run = fg.Simulation(
         graded(0.33, 2, 20), model, fg.Drops([[0, 0]], 0.25), symmetry="axial", degree=4
