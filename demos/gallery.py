@@ -36,7 +36,14 @@ ANIMATED |= {"double-emulsion": 640, "surfactant": 480}
 # The benchmarks run for a long time, and their patterns are best seen early.
 _EARLY = ["--set", "time.end=1000", "--unset", "output", "--set", "output.times=[20,100]"]
 OPTIONS = {name: _EARLY for name in list_examples() if name.startswith("pfhub-")}
-OPTIONS["pfhub-3a"] = ["--set", "time.end=300", "--set", "mesh.size=200", "--set", "output.every=20"]
+OPTIONS["pfhub-3a"] = [
+    "--set",
+    "time.end=300",
+    "--set",
+    "mesh.size=200",
+    "--set",
+    "output.every=20",
+]
 OPENING = """# Gallery
 
 Each picture is the `snapshots.png` that the command under it draws. The colour is the composition

@@ -152,7 +152,7 @@ def test_a_drop_swims_up_a_gradient_of_temperature(immiscible):
         simulation = fg.Simulation(fg.rectangle((24, 12), (20, 10)), physics, initial)
         simulation.run(1)
         speeds.append(simulation.fields["velocity_x"].x.array)
-    assert speeds[0] == pytest.approx(speeds[1], abs=0.01 * speeds[1].max())
+    assert speeds[0] == pytest.approx(speeds[1], abs=0.01 * np.abs(speeds[1]).max())
 
 
 @pytest.mark.extended

@@ -131,9 +131,7 @@ class Fluids:
         else:
             (low, high), (first, second) = self._landscape.wells, self.pure[0]
             phi = fields[spec.names[0]]
-            slopes = ((phi > low) & (phi < high))[None] * (
-                (second - first) / (high - low)
-            )
+            slopes = ((phi > low) & (phi < high))[None] * ((second - first) / (high - low))
         found = np.dot(spec.mobility, slopes)
         if self._mobility.channels:
             mobilities = self._mobility.channels.values(fields.__getitem__, fields.time)

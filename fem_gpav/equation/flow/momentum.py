@@ -86,7 +86,9 @@ class Momentum:
         """The step up to which the shortest ripples of every interface stay stable."""
         phases = self.phases
         diffusing = (
-            (self.spec.unheated or self.spec).conserved.all() and not self.spec.channels and self.spec.anisotropy is None
+            (self.spec.unheated or self.spec).conserved.all()
+            and not self.spec.channels
+            and self.spec.anisotropy is None
         )
         steps = []
         for one in phases.interfaces or [

@@ -55,7 +55,9 @@ class CarriedHeat(LoadTerm):
 
     label, implicit, exchanges = "the heat that the flow carries", True, True
 
-    def __init__(self, problem: Problem, capacity: Expression, velocity: GivenVelocity | None) -> None:
+    def __init__(
+        self, problem: Problem, capacity: Expression, velocity: GivenVelocity | None
+    ) -> None:
         super().__init__(problem, problem.model.spec.names.index(TEMPERATURE))
         self._capacity, self._velocity = capacity, velocity
 
