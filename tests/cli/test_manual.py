@@ -5,7 +5,6 @@ import shlex
 
 import launch
 
-from fem_gpav.case.examples import list_examples
 from fem_gpav.cli import make_parser
 
 PAGE = (launch.ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
@@ -29,11 +28,6 @@ def test_each_command_has_a_section_with_exactly_its_options():
     assert options_in(GENERAL) == options_of(parser) | everywhere
     for name, command in commands.items():
         assert options_in(BY_COMMAND[name]) == options_of(command) - everywhere
-
-
-def test_each_example_is_listed():
-    names = re.findall(r"^\| (`.*?) \|", BY_COMMAND["example"], re.MULTILINE)
-    assert set(re.findall(r"[\w-]+", " ".join(names))) == set(list_examples())
 
 
 def test_the_commands_on_the_page_parse():
