@@ -98,6 +98,13 @@ class _Builder:
         for table in ("mesh", "initial", "time"):
             given |= self.arguments(table, fg.Simulation, but=("scheme", "dt"))
         given |= self.start(domain, initial)
+        if case.heat:
+            first = given["initial"]
+            first = first if isinstance(first, dict) else {"phi": first}
+            earlier = case.heat.initial is None
+            given["initial"] = first | {
+                "T": _Builder.initial(self) if earlier else case.heat.initial
+            }
         if adapt:
             given["adapt"] = ReplicatedMesh(adapt, WORLD)
         with self.blaming(""):
@@ -155,12 +162,21 @@ class _Builder:
             "walls": walls,
             "regions": regions,
             "flow": flow,
+            "heat": self.heat(),
             "terms": solids.terms(self._case, self.blaming),
             "constants": self._case.constants,
         }
         if isinstance(potential, fg.Calphad) and self._case.model.mobility is None:
             others["mobility"] = potential.mobility
         return self.call("model", fg.Model, potential=potential, **others)
+
+    def heat(self) -> "fg.Heat | None":
+        walls = self._case.boundary.items()
+        given = {
+            key: {name: getattr(wall, key) for name, wall in walls if wall.given(key)}
+            for key in schema.HEAT_WALLS
+        }
+        return self.call("heat", fg.Heat, **given) if self._case.heat else None
 
     def potential(self, table: str, potential: Any) -> Any:
         key = f"{table}.potential"
@@ -279,6 +295,7 @@ class _JointBuilder(_Builder):
         given = self.arguments("model", fg.Mixture) | {"potential": potential}
         given["regions"] = {k: one.model_dump(exclude_none=True) for k, one in case.region.items()}
         given["terms"] = solids.terms(case, self.blaming)
+        given["heat"] = self.heat()
         given |= {"flow": case.flow and self.call("flow", fg.Flow), "walls": shared}
         with self.blaming(""):
             return fg.Mixture(fields, constants=case.constants, **given)

@@ -15,9 +15,11 @@ from fem_gpav.case.schema import (
     Imaged,
     Initial,
     SolidWall,
+    SurfaceAnisotropy,
     Table,
 )
 from fem_gpav.case.values import (
+    Formula,
     NonNegative,
     Number,
     OfSpace,
@@ -28,28 +30,30 @@ from fem_gpav.case.values import (
     Text,
     Whole,
     expected,
+    number,
+    unparsed,
 )
 
 STARTS = ("initial", "drops", "image", "field")
 _JOINT = {"run", "time", "distribution", "seed"}
 
 
-def _formula(value: object) -> object:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise expected("a number or an expression", value)
-    return value
-
-
 def _potential(value: object, info: ValidationInfo) -> object:
     if isinstance(value, dict):
         return DatabasePotential.model_validate(value, context=info.context)
-    return _formula(value)
+    return unparsed(value)
 
 
 def _row(value: object) -> object:
     return (
-        {k: _formula(v) for k, v in value.items()} if isinstance(value, dict) else _formula(value)
+        {k: unparsed(v) for k, v in value.items()} if isinstance(value, dict) else unparsed(value)
     )
+
+
+def _row_or_matrix(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, list) and all(isinstance(row, list) for row in value):
+        return [[number(entry, info) for entry in row] for row in value]
+    return _row(value)
 
 
 def _by_field(value: object) -> object:
@@ -58,7 +62,6 @@ def _by_field(value: object) -> object:
     return value
 
 
-Formula = Annotated[Any, BeforeValidator(_formula)]
 Row = Annotated[Any, BeforeValidator(_row)]
 Numbers = Annotated[dict[str, Number], BeforeValidator(_by_field)]
 Formulas = Annotated[dict[str, Formula], BeforeValidator(_by_field)]
@@ -68,7 +71,8 @@ class OneField(Imaged):
     """[fields.NAME]: one field, and its start."""
 
     mobility: Row = None
-    gradient_coefficient: Row = None
+    gradient_coefficient: Annotated[Any, BeforeValidator(_row_or_matrix)] = None
+    surface_anisotropy: SurfaceAnisotropy | None = None
     conserved: Switch | None = None
     source: Formula = None
     wells: list[Number] | None = None
@@ -128,6 +132,8 @@ class JointBoundary(FlowBoundary, SolidWall):
     flux: Formulas | None = None
     phi: Formulas | None = None
     mu: Formulas | None = None
+    temperature: OfSpaceAndTime | None = None
+    heat_flux: Formula = None
 
 
 class JointInitial(Initial):

@@ -5,8 +5,9 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import fem_gpav as fg
-from fem_gpav.case.schema import Case, SolidWall
+from fem_gpav.case.schema import HEAT_WALLS, Case, SolidWall
 from fem_gpav.expression import variable
+from fem_gpav.model.heat import with_temperature
 from fem_gpav.model.solids.recipe import Names
 from fem_gpav.runtime.errors import InputError
 
@@ -22,7 +23,7 @@ def control_names(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 def others_of(wall: SolidWall) -> dict[str, Any]:
     """Return a wall's conditions on the fields."""
-    return wall.model_dump(exclude_none=True, exclude=set(SolidWall.model_fields))
+    return wall.model_dump(exclude_none=True, exclude={*SolidWall.model_fields, *HEAT_WALLS})
 
 
 def terms(case: Case, blaming: Callable[[str], AbstractContextManager]) -> list[Any]:
@@ -44,5 +45,5 @@ def terms(case: Case, blaming: Callable[[str], AbstractContextManager]) -> list[
             made[f"control.{name}"] = fg.Control(name, **control.model_dump(exclude_none=True))
     for key, term in made.items():
         with blaming(key):
-            term.checked(Names(shown, shown, case.constants))
+            term.checked(Names(shown, shown, with_temperature(case.constants, case.heat)))
     return list(made.values())

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fem_gpav.expression import Expression, as_expression, number
+from fem_gpav.expression.calculus import flat, sloped, split_slopes
+from fem_gpav.model.anisotropy import checked_anisotropy, directional, split_matrix
 from fem_gpav.model.fluids import checked_flow, chosen_mobility, in_phases, written_flow
 from fem_gpav.model.formulas import as_json, given_velocity, of_phi, source, source_variables
+from fem_gpav.model.heat import checked_heat, heated, with_temperature, written_heat
 from fem_gpav.model.potentials import double_well
 from fem_gpav.model.regions import checked_region, piecewise
 from fem_gpav.model.several.field import check_auxiliary_names
@@ -43,7 +46,8 @@ class Model:
             may be left out, and is then chosen.
         surface_tension: σ of the double well H = β/(4η²) (φ² − 1)², with β = 3ση/(2√2).
         thickness: η of that double well.
-        gradient_coefficient: β, as a number, or as such an expression or function.
+        gradient_coefficient: β, as a number, or as such an expression, function or matrix.
+        surface_anisotropy: The `strength`, `fold` and `angle` or `rotation` of a crystal.
         potential: H, as such an expression or function, a `FloryHuggins` or a `Tabulated`.
         lambda_: λ.
         wells: The values of φ in the two phases, if not those found from the potential.
@@ -54,6 +58,7 @@ class Model:
         contact_angles: Degrees, through the phase of larger φ, by boundary name or number.
         walls: A `Wall` for each boundary, by name or number, that is not closed and neutral.
         flow: A `Flow`, to solve for the velocity.
+        heat: A `Heat`, to solve for the temperature T as well.
         regions: For each group of cells that has its own, a mobility, potential or source.
         thermal_noise: kT, for a random flux that keeps the mixture at that temperature.
         constants: Names that the expressions may use.
@@ -68,6 +73,7 @@ class Model:
     surface_tension: Any = None
     thickness: Any = None
     gradient_coefficient: Any = None
+    surface_anisotropy: Mapping[str, Any] | None = None
     potential: Any = None
     lambda_: float = 0.0
     wells: Sequence[float] | None = None
@@ -76,6 +82,7 @@ class Model:
     contact_angles: Mapping[str | int, Any] | None = None
     walls: Mapping[str | int, Any] | None = None
     flow: Any = None
+    heat: Any = None
     regions: Mapping[str | int, Mapping[str, Any]] | None = None
     thermal_noise: float = 0.0
     constants: Mapping[str, Any] | None = None
@@ -86,10 +93,11 @@ class Model:
     m: Expression = field(init=False)  # it and H hold in every region
     anisotropy: Any = field(init=False)  # a tensor mobility over m, its largest value
     boundaries: Mapping[str | int, Wall] = field(init=False)  # `walls` with `contact_angles`
-    layout = ("phi",), None  # the names of the unknown fields, and of one that follows from them
 
     def __post_init__(self) -> None:
-        names = Table(self.constants or {})
+        constants = Table(self.constants or {})
+        settle(self, heat=checked_heat(self.heat, ["phi"], constants))
+        names = with_temperature(constants, self.heat)
         settle(self, terms=checked_terms(self.terms, ["phi"], ["phi"], names))
         steered = with_controls(names, self.terms)
         angles = {k: checked_angle(k, v, names) for k, v in (self.contact_angles or {}).items()}
@@ -106,6 +114,7 @@ class Model:
             wells=None if self.wells is None else _checked_wells(self.wells),
             source=source("source", self.source, source_variables(names), steered),
             velocity=given_velocity(self.velocity, names),
+            surface_anisotropy=checked_anisotropy(self.surface_anisotropy),
         )
         settle(self, flow=checked_flow(self.flow, self.velocity, self.boundaries, names))
         given = tuple(name for pair in _PAIRS for name in pair if getattr(self, name) is not None)
@@ -119,14 +128,25 @@ class Model:
             beta, potential = double_well(**pair)
             settle(self, **pair)
         else:
-            beta = self._positive("gradient_coefficient")
+            stated: object
+            if is_tensor(self.gradient_coefficient):
+                stated, beta = split_matrix(self.gradient_coefficient)
+            else:
+                stated = beta = self._positive("gradient_coefficient")
             potential = of_phi("potential", self.potential, names)
-            settle(self, gradient_coefficient=beta, potential=potential)
+            settle(self, gradient_coefficient=stated, potential=potential)
         settle(self, H=piecewise(potential, self.regions, "potential"))
         settle(self, beta=math.nan if isinstance(beta, Expression) else beta)
         self._settle_mobility()
-        settle(self, spec=self._spec(as_expression(beta)))
+        settle(self, constants=constants)
+        settle(self, spec=heated(self._spec(as_expression(beta)), self.heat))
+        settle(self, H=self.spec.potential, m=flat(self.m))
         check_auxiliary_names(self.spec)
+
+    @property
+    def layout(self) -> tuple[tuple[str, ...], None]:
+        """The names of the unknown fields, and of one that follows from them."""
+        return self.spec.names, None
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in written(self).items() if value)
@@ -194,7 +214,7 @@ class Model:
     def _positive(self, name: str) -> float | Expression:
         """Return a coefficient as a number above 0, or as a formula if it varies."""
         given = of_phi(name, getattr(self, name), self.constants)
-        if name != "gradient_coefficient" and "phi" in given.variables:
+        if name != "gradient_coefficient" and "phi" in {sloped(n) or n for n in given.variables}:
             raise InputError(
                 f"{name} cannot depend on phi. Give gradient_coefficient and potential."
             )
@@ -208,6 +228,8 @@ class Model:
                     "a region's source needs the model's to be an expression, or none."
                 )
             rate = piecewise(number(0) if rate is None else rate, self.regions, "source")
+        potential, of_slopes = split_slopes(self.H)
+        square = directional(self.gradient_coefficient, self.surface_anisotropy)
         return Spec(
             names=("phi",),
             rest=None,
@@ -215,7 +237,9 @@ class Model:
             gradient=np.full((1, 1), 0.0 if beta.variables else beta.value),
             mobility=np.full((1, 1), 0.0 if self.m.variables else self.m.value),
             channels=[(np.ones(1), clipped(self.m))] if self.m.variables else [],
-            potential=self.H,
+            potential=potential,
+            sloped_potential=of_slopes,
+            directions={0: square} if square else {},
             gradients={0: beta} if beta.variables else {},
             lambda_=self.lambda_,
             anisotropy=self.anisotropy,
@@ -245,6 +269,8 @@ def written(model: Model) -> dict[str, Any]:
         energy["potential"] = (
             as_json(model.potential) if model.potential.live else str(model.potential)
         )
+    if model.surface_anisotropy:
+        energy["surface_anisotropy"] = model.surface_anisotropy
     walls = {
         name: {key: value for key, value in conditions(wall).items() if key != "contact_angle"}
         for name, wall in model.boundaries.items()
@@ -260,6 +286,7 @@ def written(model: Model) -> dict[str, Any]:
         "walls": as_json({name: given for name, given in walls.items() if given}) or None,
         "flow": written_flow(model.flow),
         "regions": as_json(model.regions),
+        **written_heat(model.heat),
         **({"thermal_noise": model.thermal_noise} if model.thermal_noise else {}),
         **({"terms": as_json(model.terms)} if model.terms else {}),
     }

@@ -70,9 +70,10 @@ class Wetting(EnergyTerm):
         slopes = [derivative(spec.potential, name) for name in spec.names]
         bends = [derivative(slope, name) for slope, name in zip(slopes, spec.names, strict=True)]
         bends += spec.gradients.values()
+        fields = set((spec.unheated or spec).names)
         regional = any(region_of(name) is not None for name in spec.potential.variables)
         stated = None if regional else getattr(self.model, "surface_tension", None)
-        changing = set(varying(bends)) - set(spec.names) or any("t" in b.variables for b in bends)
+        changing = set(varying(bends)) - fields or any("t" in b.variables for b in bends)
         if changing and stated is None:
             raise InputError(
                 "a contact angle needs one surface tension, and this potential's varies in place "
