@@ -61,7 +61,10 @@ class EquationScales:
         self.floor = sum(term.floor for term in self.energies)
 
         zeros = 0 * self.gaps
-        bulk = zeros + sum(term.stabiliser for term in self.energies)
+        bulk = zeros + sum(term.stabiliser for term in self.energies if not term.wall)
+        bulk += np.max(
+            [zeros + term.stabiliser * bool(term.wall) for term in self.energies], axis=0
+        )
         self.gradient_stabiliser = zeros + sum(term.gradient_stabiliser for term in self.energies)
         self.modes = modes = Modes(spec, landscape, bulk, self.gradient_stabiliser)
         matrix, self._square = modes.matrix(modes.stabilisers), 2 / self.thickness**2

@@ -1,5 +1,7 @@
 """The error of an attempted step, in units of the tolerance."""
 
+import math
+
 from fem_gpav.schemes.error import ErrorNorm
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
@@ -54,7 +56,7 @@ class Estimates:
         if error < 1 and moved < 1 and norm.same(fields, step.now.fields.phi):
             return 0.0
         if step.converged:
-            return error
+            return max(error, self._growth(step, level, error))
         step.ringing = step.order == 2 and error > max(moved, 0.1) and not self._equation.noise
         most = _MOST_WEIGHT * error * allowed / tolerance
         if step.order == 2 and most > 0.2 and error <= REJECT:
@@ -80,6 +82,20 @@ class Estimates:
             return True
         mu = abs(equation.rows(level.fields.mu)) + equation.mu_scales[:, None]
         return rise > step.dt * equation.total(sum((load * mu).sum() for load in loads))[0]
+
+    def _growth(self, step: Step, level: Level, error: float) -> float:
+        """Return the error by how much the ripples of an unstable mixture have grown in a step.
+
+        Such errors add up over every e-fold, as do those of ripples that fall and will rise again.
+        """
+        equation, least = self._equation, self._norm.floor**2
+        new, old = equation.total(*(equation.spread(one.fields) for one in (level, step.now)))
+        if step.order == 1 or min(new, old) <= least:
+            return 0.0
+        growth = math.log(new / old) ** 2 / 4 / self._tolerance
+        if growth <= error or equation.timed:
+            return growth
+        return growth * bool(new > old and equation.total(equation.concave(level.fields).any())[0])
 
     def _lag(self, step: Step, level: Level) -> float:
         """Return the share of the energy's fall that went into speeding up the stabiliser.

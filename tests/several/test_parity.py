@@ -74,8 +74,7 @@ def assert_follows(model, end, expected, domain=None, **options):
 @pytest.mark.parametrize("scheme", ["2R", "implicit"])
 def test_a_ternary_with_a_full_mobility_matrix_separates_as_it_cools(scheme):
     truth = reference(3.0, regular(lambda x, t: 2.5 + t), uniform(0.01, 0.01), onsager)
-    steps = fg.Adaptive(tolerance=fg.Adaptive().tolerance / 2)  # the default leaves 1.3 %
-    run = assert_follows(ternary("2.5 + t"), 3.0, truth, scheme=scheme, dt=steps)
+    run = assert_follows(ternary("2.5 + t"), 3.0, truth, scheme=scheme)
     assert np.ptp(truth[1][0]) > 0.6
     assert run.history["mass_a"] == pytest.approx(0.3, rel=1e-11)
 
