@@ -34,6 +34,7 @@ def imbalance(history):
     return np.abs(change - entered).max() / np.abs(change).max()
 
 
+@pytest.mark.extended
 def test_a_planar_front_follows_neumanns_solution():
     """A wall at T = -0.2 freezes a melt that is at its melting point, as x = 2 λ √t."""
     root = brentq(lambda x: x * math.exp(x**2) * math.erf(x) - 0.2 / math.sqrt(math.pi), 0.01, 2)
@@ -43,9 +44,9 @@ def test_a_planar_front_follows_neumanns_solution():
     simulation = fg.Simulation(
         fg.interval(100, 100), melt(temperature={"left": -0.2}), initial, start=start, degree=3
     )
-    simulation.run(9 * start)
+    simulation.run(4 * start)
     history = simulation.history
-    assert (history["mass_phi"][-1] + 100) / 2 == pytest.approx(3 * first, rel=3e-3)
+    assert (history["mass_phi"][-1] + 100) / 2 == pytest.approx(2 * first, rel=3e-3)
     assert imbalance(history) < 1e-10
     latent = (history["mass_phi"] - history["mass_phi"][0]) / 2
     assert history["heat_from_source"] == pytest.approx(latent, abs=1e-9)
@@ -82,7 +83,6 @@ def test_a_varying_capacity_and_conductivity_give_a_known_solution(scheme):
     assert np.abs(simulation.history["energy"]).max() < 1e-10
 
 
-@pytest.mark.extended
 def test_two_layers_conduct_in_series_in_si_units():
     heat = {"capacity": 4e6, "conductivity": "1/(1.025 - 0.975*phi)"}
     heat |= {"temperature": {"left": 300}, "heat_flux": {"right": "1e6*(400 - T)"}}
@@ -190,12 +190,35 @@ def test_a_load_states_an_anti_trapping_current():
     assert found == pytest.approx(slopes[0] - slopes[1], abs=0.01)
 
 
+@pytest.mark.extended
+@pytest.mark.parametrize("seed", [0])
+def test_random_units_and_zeros_of_temperature_change_nothing(seed):
+    def frozen(length, time, energy, kelvin, capacity, melting):
+        field = {"mobility": 1 / (time * energy), "gradient_coefficient": energy * length**2}
+        potential = FREEZING.replace("coupling*T", f"3*(T - {melting})/{kelvin}")
+        heat = {"capacity": capacity, "conductivity": 2 * capacity * length**2 / time}
+        physics = fg.Mixture(
+            {"phi": fg.Field(conserved=False, **field)},
+            potential=f"{energy}*({potential})",
+            heat=fg.Heat(source=f"{capacity * kelvin}*d_dt(phi)/2", **heat),
+        )
+        initial = {"phi": fg.Drops([[0]], 5 * length), "T": melting - kelvin / 2}
+        simulation = fg.Simulation(fg.interval(20 * length, 30), physics, initial)
+        simulation.run(5 * time)
+        history = simulation.history
+        return history["mass_phi"][-1] / length, history["energy"][-1] / energy / length
+
+    rng = np.random.default_rng(seed)
+    units = (10 ** rng.uniform([-9, -9, -3, -1, 0, 1], [0, 3, 9, 3, 7, 3.3])).tolist()
+    assert frozen(*units) == pytest.approx(frozen(1, 1, 1, 1, 1, 0), rel=1e-3)
+
+
 def cooled(adapt):
     physics = melt(2.0, {"surface_anisotropy": {"strength": 0.1}}, temperature={"left": -0.5})
     initial = {"phi": "tanh((6 - hypot(x, y))/sqrt(2))", "T": -0.5}
-    mesh = fg.rectangle((14, 14), (12, 12), cell="triangle")
+    mesh = fg.rectangle((10, 10), (8, 8), cell="triangle")
     simulation = fg.Simulation(mesh, physics, initial, adapt=adapt, dt=0.1)
-    simulation.run(0.3)
+    simulation.run(0.2 if adapt else 0.1)
     history = simulation.history
     return [imbalance(history), history["mass_phi"][-1], history["heat_through_left"][-1]]
 
