@@ -1,20 +1,17 @@
-"""Making a quadratic energy stationary, with a cached PETSc matrix under LU or GAMG."""
+"""Making a quadratic energy stationary, with a cached inverse of its matrix."""
 
 from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-from petsc4py import PETSc
 
-from fem_gpav.runtime.errors import InputError, SolveError
+from fem_gpav.equation.inverses import Inverse
+from fem_gpav.runtime.errors import SolveError
 from fem_gpav.space import Discretization
-from fem_gpav.space.blocked import Blocked
 from fem_gpav.space.pieces import Pieces
 
 Residual = Callable[[np.ndarray], np.ndarray]  # of arrays [component, node]
-_FACTORIZED = (1e7, 1e6, 5e4)  # the most unknowns for LU, in 1, 2 and 3 dimensions
-_SHIFT = 1e-13  # of the diagonal, which lets a singular matrix be factorized
-_FAR = 1e40  # the size of a trial value, beside which the residual's constant part is nothing
+FAR = 1e40  # the size of a trial value, beside which the residual's constant part is nothing
 _MOST_ITERATIONS = 2000
 _STALE = 6  # iterations for each digit, from which a matrix is factorized anew
 
@@ -26,7 +23,7 @@ class Stationary:
     any load on it. Rows beyond those of the matrix are uniform: each stands for one unknown number.
 
     Args:
-        matrix: The residual's derivative, which this takes over.
+        inverse: That of the residual's derivative.
         held: Whether each value has a Dirichlet condition.
         varies: Whether that derivative may change, so that the matrix only preconditions it.
 
@@ -35,44 +32,15 @@ class Stationary:
     """
 
     def __init__(
-        self,
-        space: Discretization,
-        blocked: Blocked,
-        matrix: PETSc.Mat,
-        held: np.ndarray,
-        varies: bool,
-        method: str,
-        label: str,
+        self, space: Discretization, inverse: Inverse, held: np.ndarray, varies: bool, label: str
     ) -> None:
-        self._space, self._blocked, self._free, self._label = space, blocked, ~held, label
-        self._pieces, self._vectors = Pieces(space), matrix.createVecs()
-        low, high = space.nodes.span(matrix.getDiagonal().array)
-        if not (low > 0 or high < 0):
-            raise InputError(
-                f"the energy of {label} must curve the same way in all its values, and somewhere "
-                "it is flat or curves the other way. Check the signs of its quadratic part."
-            )
-        self._scale = 1 / (high if low > 0 else low)  # to a positive matrix with entries of order 1
-        matrix.scale(self._scale)
-        motions = _motions(space, blocked.count)
-        self._null = self._null_space(matrix, motions)
+        self._space, self._inverse, self._free, self._label = space, inverse, ~held, label
+        self._pieces, self._scale = Pieces(space), inverse.scale
+        motions = _motions(space, len(held))
+        self._null = self._null_space(motions)
         self._weighed = np.array([[space.mass @ row for row in z] for z in self._null])
-        matrix.zeroRowsColumns(blocked.numbers(held), 1.0)
-        if len(self._null):
-            matrix.setDiagonal(matrix.getDiagonal() * (1 + _SHIFT))
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-
-        small = space.nodes.total * blocked.count <= _FACTORIZED[space.geometry.tdim - 1]
-        factorized = method in ("lu", "direct") or (method == "auto" and small)
-        self._inverse = PETSc.PC().create(space.nodes.comm)
-        self._inverse.setOperators(matrix)
-        self._inverse.setType("cholesky" if factorized else "gamg")
-        if factorized:
-            self._inverse.setFactorSolverType("mumps")
-        else:
-            matrix.setNearNullSpace(self._orthonormal(matrix, motions))
-        self._inverse.setUp()
-        self._exact, self._renewable = factorized and not varies, factorized and varies
+        inverse.prepare(held, motions, bool(len(self._null)))
+        self._exact, self._renewable = inverse.exact and not varies, inverse.renewable and varies
         self._compliance: np.ndarray | None = None  # the inverse of the uniform rows' own matrix
         self.stale = False
 
@@ -81,12 +49,12 @@ class Stationary:
 
         These are conjugate gradients, in which a product is a difference of two residuals.
         """
-        nodes, count = self._space.nodes, self._blocked.count
+        nodes, count = self._space.nodes, len(self._free)
         values[:count] = self._without_null(values[:count], self._null, self._weighed)
         first = residual(values)
 
         def product(change: np.ndarray) -> np.ndarray:
-            step = _FAR / nodes.largest(np.abs(change))[0]
+            step = FAR / nodes.largest(np.abs(change))[0]
             return (residual(step * change) - first) * (self._scale / step)
 
         if self._compliance is None:
@@ -123,14 +91,12 @@ class Stationary:
 
     def _preconditioned(self, lacking: np.ndarray) -> np.ndarray:
         """Return the inverse times a residual, which this first rids of its null part."""
-        count, (load, found) = self._blocked.count, self._vectors
+        count = len(self._free)
         lacking[:count] = self._without_null(
             lacking[:count] * self._free, self._weighed, self._null
         )
-        load.array[:] = self._blocked.packed(lacking[:count])
-        self._inverse.apply(load, found)
         change = np.empty_like(lacking)
-        nodal = self._blocked.unpacked(found.array_r) * self._free
+        nodal = self._inverse.apply(lacking[:count]) * self._free
         change[:count] = self._without_null(nodal, self._null, self._weighed)
         if len(lacking) > count:
             sums = self._space.nodes.reduce(lacking[count:].sum(axis=1))
@@ -140,7 +106,7 @@ class Stationary:
 
     def _of_uniform_rows(self, product: Residual, shape: tuple[int, ...]) -> np.ndarray:
         """Return the inverse of their matrix, and note whether they act on the other rows."""
-        nodes, count = self._space.nodes, self._blocked.count
+        nodes, count = self._space.nodes, len(self._free)
         matrix = np.zeros((shape[0] - count,) * 2)
         for k, unit in enumerate(np.eye(shape[0])[count:]):
             image = product(unit[:, None] * np.ones(shape))
@@ -155,14 +121,9 @@ class Stationary:
             rows = rows - z * self._sums((partner * rows).sum(axis=0))[self._pieces.labels]
         return rows
 
-    def _null_space(self, matrix: PETSc.Mat, motions: np.ndarray) -> np.ndarray:
+    def _null_space(self, motions: np.ndarray) -> np.ndarray:
         """Return those blends of `motions` that cost no energy on each piece, orthonormal there."""
-        given, found = self._vectors
-        images = np.empty_like(motions)
-        for image, motion in zip(images, motions, strict=True):
-            given.array[:] = self._blocked.packed(motion)
-            matrix.mult(given, found)
-            image[:] = np.where(self._free, self._blocked.unpacked(found.array), motion)
+        images = np.array([np.where(self._free, self._inverse.times(m), m) for m in motions])
         weighed = np.array([[self._space.mass @ row for row in motion] for motion in motions])
 
         def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -179,17 +140,6 @@ class Stationary:
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return self._space.nodes.reduce(self._pieces.shares(values))
-
-    def _orthonormal(self, matrix: PETSc.Mat, motions: np.ndarray) -> PETSc.NullSpace:
-        vectors: list[PETSc.Vec] = []
-        for motion in motions:
-            vector = matrix.createVecRight()
-            vector.array[:] = self._blocked.packed(motion)
-            for earlier in vectors:
-                vector.axpy(-vector.dot(earlier), earlier)
-            vector.normalize()
-            vectors.append(vector)
-        return PETSc.NullSpace().create(vectors=vectors, comm=self._space.nodes.comm)
 
 
 def _motions(space: Discretization, count: int) -> np.ndarray:

@@ -11,8 +11,9 @@ from ufl.core.expr import Expr
 
 from fem_gpav.equation.forcing import watch
 from fem_gpav.equation.functional import Functional
+from fem_gpav.equation.inverses import Assembled, Fourier
 from fem_gpav.equation.state import Fields, State
-from fem_gpav.equation.stationary import Stationary
+from fem_gpav.equation.stationary import FAR, Stationary
 from fem_gpav.equation.symbols import Coefficients, Symbols
 from fem_gpav.equation.terms.bounded import BoundedEnergy
 from fem_gpav.equation.terms.instant import Instant
@@ -121,15 +122,34 @@ class AuxiliaryField(BoundedEnergy, Instant):
 
     @cached_property
     def _solver(self) -> Stationary:
-        """Its matrix is that of the first state that it meets."""
-        self._f.take_state(self._arrays, self._time)
-        held = np.zeros((len(self.names), self.space.nodes.size), bool)
+        """Its matrix is that of the state that it meets first, or of that state's means."""
+        space, density, inverse = self.space, self.functional.formula, None
+        held = np.zeros((len(self.names), space.nodes.size), bool)
         for row, nodes, _ in self._held:
             held[row, nodes] = True
+        placed = density is None or any(map(is_place, self._coefficients))
+        if self.method == "auto" and not placed and not self._held:
+            axes = Fourier.axes(space, len(self.names))
+            inverse = Fourier(axes, len(self.names), self._at_means, self.label) if axes else None
+        return Stationary(space, inverse or self._assembled(), held, self._varies, self.label)
+
+    def _assembled(self) -> Assembled:
+        self._f.take_state(self._arrays, self._time)
         matrix = self.space.assemble_matrix(self._bilinear)
-        return Stationary(
-            self.space, self._blocked, matrix, held, self._varies, self.method, self.label
-        )
+        return Assembled(self.space, self._blocked, matrix, self.method, self.label)
+
+    def _at_means(self, rows: np.ndarray) -> np.ndarray:
+        """Return the second variation times some values, where each field is at its mean."""
+        space, own = self.space, dict(zip(self.names, FAR * rows, strict=True))
+
+        def arrays(name: str) -> np.ndarray:
+            if name not in own:
+                mean = space.weights @ self._arrays(name) / space.volume
+                own[name] = np.full(space.nodes.size, mean)
+            return own[name]
+
+        names = self.names + self.uniform
+        return self.functional.gradient(names, arrays, self._time)[: len(rows)] / FAR
 
     def _matrix_form(self) -> None:
         """Find the second variation, and refuse an energy that is not quadratic."""
@@ -146,17 +166,21 @@ class AuxiliaryField(BoundedEnergy, Instant):
                 "other as a field that is not conserved."
             )
 
-    @cached_property
+    @property
     def _varies(self) -> bool:
         """Whether the second variation may change in a run."""
-        density = self.functional.formula
-        if density is None:
-            return True
+        fixed = all(is_place(name) and not isinstance(name, Live) for name in self._coefficients)
+        return self.functional.formula is None or not fixed
+
+    @cached_property
+    def _coefficients(self) -> set[str]:
+        """The variables that the second variation depends on, if the energy is a formula."""
+        if (density := self.functional.formula) is None:
+            return set()
         unknowns = self.names + self.uniform
         own = [name for name in density.variables if (sloped(name) or name) in unknowns]
         slopes = [derivative(density, name) for name in own]
-        used = {v for slope in slopes for name in own for v in derivative(slope, name).variables}
-        return not all(is_place(name) and not isinstance(name, Live) for name in used)
+        return {v for slope in slopes for name in own for v in derivative(slope, name).variables}
 
     def _on(self, side: str | int, given: object) -> list[tuple[int, np.ndarray, Sampler]]:
         """Return each component that is held on a wall, with the wall's nodes and the value."""
