@@ -66,6 +66,7 @@ nav:
       - fields.md
       - flow.md
       - solids.md
+      - solidification.md
       - Terms of your own: terms.md
       - meshes.md
       - Adaptive mesh: adaptive-mesh.md

@@ -26,6 +26,7 @@ from pydantic import (
 import fem_gpav as fg
 from fem_gpav.case.values import (
     Count,
+    Formula,
     NonNegative,
     Number,
     OfPhi,
@@ -48,6 +49,7 @@ from fem_gpav.runtime.errors import choice
 from fem_gpav.storage.folder import MAX_FRAMES
 
 DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
+HEAT_WALLS = {"temperature", "heat_flux"}
 MAX_DROPS = 100_000
 _AS_IS = PlainSerializer(lambda value: value)
 Handler = ValidatorFunctionWrapHandler
@@ -215,7 +217,7 @@ def _potential(value: object, as_formula: Handler, info: ValidationInfo) -> obje
     return form.model_validate(value, context=info.context)
 
 
-def _mobility(value: object, as_formula: Handler, info: ValidationInfo) -> object:
+def _or_matrix(value: object, as_formula: Handler, info: ValidationInfo) -> object:
     if not (isinstance(value, list) and value and all(isinstance(row, list) for row in value)):
         return as_formula(value)
     return [[number(entry, info) for entry in row] for row in value]
@@ -223,6 +225,18 @@ def _mobility(value: object, as_formula: Handler, info: ValidationInfo) -> objec
 
 Ready = NamedPotential | TabulatedPotential | DatabasePotential | ObstaclePotential
 Potential = Annotated[OfPhi | Ready, WrapValidator(_potential)]
+
+
+OrMatrix = Annotated[OfPhi | list[list[float]], WrapValidator(_or_matrix)]
+
+
+class SurfaceAnisotropy(Table):
+    """`surface_anisotropy = { strength = 0.05, fold = 4 }`."""
+
+    strength: Number
+    fold: Count | None = None
+    angle: Number | None = None
+    rotation: list[list[Number]] | None = None
 
 
 class Region(Table):
@@ -236,10 +250,11 @@ class Region(Table):
 class Model(Table):
     """[model]: the equation."""
 
-    mobility: Annotated[OfPhi | list[list[float]], WrapValidator(_mobility)] | None = None
+    mobility: OrMatrix | None = None
     surface_tension: Positive | None = None
     thickness: Positive | None = None
-    gradient_coefficient: Positive | None = None
+    gradient_coefficient: OrMatrix | None = None
+    surface_anisotropy: SurfaceAnisotropy | None = None
     potential: Potential | None = None
     lambda_: NonNegative | None = Field(None, alias="lambda")
     wells: list[Number] | None = None
@@ -276,6 +291,15 @@ class Flow(Table):
     force: list[float | str] | None = None
     immiscible: Switch | None = None
     surfactant: Surfactant | None = None
+
+
+class Heat(Table):
+    """[heat]: the temperature T."""
+
+    capacity: Formula
+    conductivity: Formula
+    source: Formula = None
+    initial: OfSpace | None = None
 
 
 class Elasticity(Table):
@@ -336,6 +360,8 @@ class Boundary(FlowBoundary, SolidWall):
     flux: OfState | None = None
     mu: OfSpaceAndTime | None = None
     phi: OfSpaceAndTime | None = None
+    temperature: OfSpaceAndTime | None = None
+    heat_flux: Formula = None
 
     @field_validator("contact_angle")
     @classmethod
@@ -431,6 +457,7 @@ class Case(Table):
     mesh: Mesh
     model: Model
     flow: Flow | None = None
+    heat: Heat | None = None
     elasticity: Elasticity | None = None
     electric: Electric | None = None
     control: dict[str, Control] = {}
@@ -446,6 +473,11 @@ class Case(Table):
         if self.initial.field and not self.mesh.file:
             kind = "a scan" if self.mesh.image else "a shape"
             raise ValueError(f"initial.field names a field of mesh.file, but the mesh is {kind}.")
+        if self.heat and self.heat.initial is None and not self.initial.run:
+            raise ValueError("heat.initial is missing. Give the temperature at the start.")
+        for name, wall in self.boundary.items():
+            for key in () if self.heat else wall.given(*HEAT_WALLS):
+                raise ValueError(f"boundary.{name}.{key} needs a [heat] table. Add one.")
         time, every = self.time, self.output.every
         if every and not time.steady and 0 < MAX_FRAMES * every < time.end - (time.start or 0):
             raise expected(f"output.every to give at most {MAX_FRAMES:,} frames", every)

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.expression import Expression, parse, trace
+from fem_gpav.model.anisotropy import checked_anisotropy, split_matrix
 from fem_gpav.model.formulas import (
+    GRADIENTS,
+    RATES,
     SPACE_TIME,
     Constants,
     formula,
@@ -17,6 +20,7 @@ from fem_gpav.model.formulas import (
     unshadowed,
 )
 from fem_gpav.model.spec import Spec
+from fem_gpav.model.tensors import is_tensor
 from fem_gpav.model.terms import Auxiliary, components
 from fem_gpav.model.walls import OF_FLOW, Wall, checked_wall, conditions, joined
 from fem_gpav.runtime.errors import InputError, choice, finite, positive, suggestion
@@ -46,7 +50,8 @@ class Field:
         mobility: Its row of the mobility matrix, by the fields' names. A number, an expression in
             the fields, x, y, z and t, or a Python function of the fields is its diagonal entry.
         gradient_coefficient: Its row of the gradient matrix, or its diagonal entry, which alone
-            may vary. It is 0 for a field that only diffuses.
+            may vary. It is 0 for a field that only diffuses, and may be a matrix in space.
+        surface_anisotropy: As in a `Model`.
         conserved: True for the Cahn-Hilliard equation, and False for that of Allen and Cahn.
         source: A number, an expression in the fields, x, y, z and t, a Python function `f(x, t)`
             or a DOLFINx function.
@@ -62,6 +67,7 @@ class Field:
 
     mobility: Any = None
     gradient_coefficient: Any = None
+    surface_anisotropy: Mapping[str, Any] | None = None
     conserved: bool = True
     source: Any = None
     contact_angles: Mapping[str | int, float] | None = None
@@ -109,7 +115,8 @@ def known(what: str, table: Mapping[Any, Any], names: Sequence[str]) -> None:
 def of_fields(what: str, value: Any, names: Sequence[str], constants: Constants) -> Expression:
     """Return a formula in the fields. A Python function takes them by name, or else in order."""
     if not is_python_function(value):
-        return formula(what, value, [*names, *unshadowed(SPACE_TIME, constants)], constants)
+        variables = [*names, *unshadowed(SPACE_TIME, constants), *GRADIENTS]
+        return formula(what, value, variables, constants)
     try:
         wanted = list(inspect.signature(value).parameters)
         return trace(value, *(wanted if set(wanted) <= set(names) else names))
@@ -143,7 +150,11 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if not isinstance(field.conserved, bool):
         raise InputError(f"conserved must be true or false, not {field.conserved!r}.")
     for key in given.keys() & {"mobility", "gradient_coefficient", "surface_tension", "chi"}:
+        if key == "gradient_coefficient" and is_tensor(given[key]):
+            given[key] = split_matrix(given[key])[0]
+            continue
         given[key] = checked_row(f"the {key} of {name!r}", key, name, given[key], names, constants)
+    given["surface_anisotropy"] = checked_anisotropy(field.surface_anisotropy)
     if "wells" in given:
         if not (np.iterable(field.wells) and len(given["wells"])):
             raise InputError(f"the wells of {name!r} must list its value in each phase.")
@@ -151,7 +162,10 @@ def checked_field(name: str, field: Any, names: Sequence[str], constants: Consta
     if "length" in given:
         given["length"] = positive(f"the length of {name!r}", field.length)
     given["source"] = source(
-        f"the source of {name!r}", field.source, state_variables(names, constants), constants
+        f"the source of {name!r}",
+        field.source,
+        [*state_variables(names, constants), *GRADIENTS, *RATES],
+        constants,
     )
     walls = {k: _wall(name, k, w, names, constants) for k, w in (field.walls or {}).items()}
     angles = given.pop("contact_angles", {})

@@ -1,13 +1,17 @@
 """The matrices of several fields, from the rows that each field states."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from fem_gpav.expression import Expression, apply, number
+from fem_gpav.expression.calculus import split_slopes
+from fem_gpav.model.anisotropy import directional, split_matrix
 from fem_gpav.model.several.field import Field
 from fem_gpav.model.spec import Channel, Spec, clipped
+from fem_gpav.model.tensors import is_tensor
 from fem_gpav.runtime.errors import InputError
 
 Entries = list[list[Expression]]
@@ -22,6 +26,9 @@ def exchanges(count: int) -> np.ndarray:
 def typed(fields: Mapping[str, Field], potential: Expression) -> Spec:
     """Return the equations of fields whose matrices and potential the user has written out."""
     names, conserved = tuple(fields), np.array([field.conserved for field in fields.values()])
+    squares = (directional(f.gradient_coefficient, f.surface_anisotropy) for f in fields.values())
+    directions = {i: square for i, square in enumerate(squares) if square}
+    fields = {name: _isotropic(name, field) for name, field in fields.items()}
     slopes, moves = (entries(fields, key) for key in ("gradient_coefficient", "mobility"))
     gradient, mobility = constant_part(slopes), constant_part(moves)
     for i, j in np.argwhere(conserved[:, None] > conserved):
@@ -35,7 +42,17 @@ def typed(fields: Mapping[str, Field], potential: Expression) -> Spec:
     _check_others("gradient_coefficient", gradient, names, free)
     _check_others("mobility", mobility, names, _varies(moves).any(axis=1))
     gradients = {i: slopes[i][i] for i in np.flatnonzero(free).tolist()}
-    return Spec(names, None, conserved, gradient, *_channels(moves), potential, gradients)
+    potential, of_slopes = split_slopes(potential)
+    spec = Spec(names, None, conserved, gradient, *_channels(moves), potential, gradients)
+    return spec._replace(directions=directions, sloped_potential=of_slopes)
+
+
+def _isotropic(name: str, field: Field) -> Field:
+    """Return a field with the least eigenvalue in place of a gradient coefficient's matrix."""
+    if not is_tensor(field.gradient_coefficient):
+        return field
+    least = number(split_matrix(field.gradient_coefficient)[1])
+    return replace(field, gradient_coefficient={name: least})
 
 
 def _channels(moves: Entries) -> tuple[np.ndarray, list[Channel]]:
@@ -81,6 +98,8 @@ def entries(fields: Mapping[str, Field], key: str) -> Entries:
     names, found, zero = list(fields), [], number(0)
     for name, field in fields.items():
         row = getattr(field, key) or {}
+        if is_tensor(row):
+            raise InputError(f"the {key} of {name!r} can be a matrix only with a potential.")
         if name not in row:
             lacks = "its own entry in its" if row else "a"
             raise InputError(f"the field {name!r} lacks {lacks} {key}. Give it one above 0.")
