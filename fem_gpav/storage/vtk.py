@@ -28,7 +28,7 @@ _OPENING = (
 )
 _ARRAY = re.compile(rb'<DataArray type="(\w+)" Name="([^"]*)"[^>]*>')
 COMPONENTS = {3: ("x", "y", "z"), 6: ("xx", "yy", "zz", "xy", "yz", "xz")}  # in ParaView's order
-VON_MISES = "von Mises stress"  # which a piece that has the stress computes
+VON_MISES = "von Mises"  # which a piece that has the stress computes
 _POINTS = 'type="Float64" Name="Points" NumberOfComponents="3"'
 
 
