@@ -71,7 +71,7 @@ def history_picture(history: Mapping[str, np.ndarray], controls: Sequence[str] =
 
     rows = math.ceil((len(panels) + 1) / 3)
     page = Page(3 * _WIDTH, rows * _HEIGHT)
-    logarithmic = _spans_decades(time)
+    logarithmic = not controls and _spans_decades(time)  # under a current, time stands for charge
     shown = time > 0 if logarithmic else slice(None)
     places = [n for n in range(3 * rows) if n != 3]  # the energy takes two rows
     for place, (title, curves) in zip(places, panels.items(), strict=False):

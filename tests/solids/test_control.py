@@ -1,5 +1,7 @@
 """A given current, against an independent solve."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -64,10 +66,13 @@ def test_fixed_steps_hold_the_current_too():
 
 
 @pytest.mark.extended
-def test_a_run_stops_at_the_cutoff():
-    run = particle(0.4, cutoff=[3.33, 3.6])
+def test_a_run_stops_at_the_cutoff_and_can_turn_round():
+    run = particle(0.4, cutoff=[3.33, 3.45])
     assert run.run(9) == "cutoff"
     assert run.history["V"][-1] < 3.33 < run.history["V"][-2]
+    run.model = replace(run.model, terms=fg.Control("V", -0.4, cutoff=[3.33, 3.45]))
+    assert run.run(50) == "cutoff"
+    assert run.history["V"][-2] < 3.45 < run.history["V"][-1]
 
 
 @pytest.mark.extended

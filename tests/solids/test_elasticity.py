@@ -99,6 +99,19 @@ def test_layers_in_series_carry_the_load_that_is_given(way):
 
 
 @pytest.mark.extended
+def test_a_region_has_its_own_material():
+    """Two bars in series between fixed ends, of which the stiffer would swell."""
+    bar = fg.interval(4, 8).mesh
+    ends = {"left": lambda x: x[0] < 0.01, "right": lambda x: x[0] > 3.99}
+    domain = fg.Domain(bar, ends, regions={"core": lambda x: x[0] < 1.01})
+    core = {"stiffness": {"young": 2 * E, "poisson": NU}, "misfit": 0.01}
+    held = dict.fromkeys(ends, 0)
+    run = solid(domain, plane="stress", displacement=held, regions={"core": core})
+    stress = run.frame().at([[0.3], [3.0]], "stress")[:, 0]
+    assert stress == pytest.approx(-0.01 / (1 / (2 * E) + 3 / E), rel=1e-4)
+
+
+@pytest.mark.extended
 def test_a_periodic_film_swells_freely_by_default():
     run = solid(fg.rectangle(4, 3, periodic=["x"]), 1.0, 4, misfit="0.01*phi")
     assert run.history["mean_strain_xx"][0] == pytest.approx(0.01 * (1 + NU))
