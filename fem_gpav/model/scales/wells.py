@@ -154,7 +154,7 @@ class Search:
         found = found[:, values[:, 0] > -1e-7 * np.abs(values[:, -1])]
         found = found[:, np.argsort(self._heights(found, tilt), kind="stable")]
         distinct = found[:, :0]
-        while found.size and distinct.shape[1] < _MOST:
+        while found.size and distinct.shape[1] < max(_MOST, 2 * len(scales)):
             distinct = np.hstack([distinct, found[:, :1]])
             found = found[:, (np.abs(found - found[:, :1]) / scales).max(axis=0) > _DISTINCT]
         return distinct

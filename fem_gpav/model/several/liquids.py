@@ -25,11 +25,17 @@ from fem_gpav.model.spec import Spec, clipped, fractions
 from fem_gpav.runtime.errors import InputError
 
 _TRACE = 1e-6  # a fraction that counts as absent
+_MOST, _MOST_ALIKE = 12, 24  # liquids: with any tensions, and with equal ones
 
 
 def liquids(fields: Mapping[str, Field], thickness: float, mobility: Expression) -> Spec:
     """Return the equations in which the first two liquids behave as a `Model` of this mobility."""
     names, sigma = tuple(fields), tensions(fields)
+    if len(names) > (_MOST_ALIKE if _alike(sigma) else _MOST):
+        raise InputError(
+            f"{len(names)} liquids are too many to compile: the limit is {_MOST}, or {_MOST_ALIKE} "
+            "if all their tensions are equal. Let drops that never touch be of one liquid."
+        )
     count, c, change = len(names), fractions(names), exchanges(len(names))
     gradient = -3 / math.sqrt(2) * thickness * change.T @ sigma @ change
     if not definite(gradient):
@@ -44,9 +50,7 @@ def liquids(fields: Mapping[str, Field], thickness: float, mobility: Expression)
     for three in combinations(range(count), 3):
         if amount := _spreading(sigma[np.ix_(three, three)]):
             bulk += amount * (c[three[0]] * c[three[1]] * c[three[2]]) ** 2
-    for four in combinations(range(count), 4):
-        amounts = [_junction(sigma, [i for i in four if i != k], k) for k in four]
-        bulk += _cancelling([c[k] for k in four], amounts)
+    bulk += _junctions(sigma, c)
     beta = 3 * sigma[0, 1] * thickness / (2 * math.sqrt(2))
     shares, mobility = beta * np.linalg.inv(gradient), mobility.substituted(names[-1], c[-1])
     directions = np.linalg.cholesky(shares).T if mobility.variables else ()
@@ -106,6 +110,26 @@ def _spreading(sigma: np.ndarray) -> float:
     first, second = np.meshgrid(*[np.linspace(-1, 2, 200) + 1e-3] * 2)
     c = np.array([first.ravel(), second.ravel(), 1 - (first + second).ravel()])
     return 2 * float((-spreads @ (c * (1 - c)) ** 2 / c.prod(axis=0) ** 2).max())
+
+
+def _alike(sigma: np.ndarray) -> bool:
+    return bool((sigma[np.triu_indices(len(sigma), 1)] == sigma[0, 1]).all())
+
+
+def _junctions(sigma: np.ndarray, c: Sequence[Expression]) -> Expression:
+    """Return the sum of the terms of every four liquids."""
+    if len(c) > 4 and _alike(sigma):  # they share a factor, and a recurrence sums their products
+        sums = [number(1), *[number(0)] * 4]
+        for fraction in c:
+            sums[1:] = [
+                upper + fraction * lower for lower, upper in zip(sums[:4], sums[1:], strict=True)
+            ]
+        return _junction(sigma, [0, 1, 2], 3) * sums[4]
+    total = number(0)
+    for four in combinations(range(len(c)), 4):
+        amounts = [_junction(sigma, [i for i in four if i != k], k) for k in four]
+        total += _cancelling([c[k] for k in four], amounts)
+    return total
 
 
 def _junction(sigma: np.ndarray, present: list[int], absent: int) -> float:
