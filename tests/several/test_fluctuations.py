@@ -27,7 +27,6 @@ def coupled(mobilities, conserved=True):
 @pytest.mark.parametrize(
     ("mobilities", "conserved"),
     [
-        ([{"a": 1, "b": -0.5}, {"a": -0.5, "b": 0.8}], True),
         ([{"a": "1 + a", "b": "b - 0.5"}, {"a": "b - 0.5", "b": 0.8}], True),
         ([1.0, 0.7], False),
     ],

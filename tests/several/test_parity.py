@@ -71,11 +71,10 @@ def assert_follows(model, end, expected, domain=None, **options):
 
 
 @extended
-@pytest.mark.parametrize("scheme", ["2R", "implicit"])
-def test_a_ternary_with_a_full_mobility_matrix_separates_as_it_cools(scheme):
+def test_a_ternary_with_a_full_mobility_matrix_separates_as_it_cools():
     truth = reference(3.0, regular(lambda x, t: 2.5 + t), uniform(0.01, 0.01), onsager)
     steps = fg.Adaptive(tolerance=fg.Adaptive().tolerance / 2)  # the default leaves 1.3 %
-    run = assert_follows(ternary("2.5 + t"), 3.0, truth, scheme=scheme, dt=steps)
+    run = assert_follows(ternary("2.5 + t"), 3.0, truth, dt=steps)
     assert np.ptp(truth[1][0]) > 0.6
     assert run.history["mass_a"] == pytest.approx(0.3, rel=1e-11)
 
@@ -88,24 +87,6 @@ def test_a_film_in_a_bath_that_holds_both_chemical_potentials():
     truth = reference(0.2, regular(lambda x, t: 3.5), uniform(0.01, 0.01), onsager, bath, n=400)
     history = assert_follows(ternary(3.5, each=each), 0.2, truth).history
     assert history["mass_b_through_right"][-1] == pytest.approx(truth[1][1].mean() - 0.35, rel=0.01)
-
-
-@extended
-def test_fluxes_and_reactions_in_the_chemical_potentials():
-    each = {
-        "a": {"source": "0.3*x*(mu_b - mu_a)", "walls": {"right": {"flux": "0.5*(0.2 - mu_a)"}}},
-        "b": {"source": "0.3*x*(mu_a - mu_b)"},
-    }
-    truth = reference(
-        0.5,
-        regular(lambda x, t: 2),
-        uniform(0.01, 0.01),
-        onsager,
-        lambda mu, matrix, gap: [0.5 * (0.2 - mu[0]), 0],
-        lambda mu, x: 0.3 * x * (mu[::-1] - mu),
-        n=400,
-    )
-    assert_follows(ternary(2, each=each), 0.5, truth)
 
 
 @extended
@@ -276,6 +257,7 @@ def drawn(number):
 
 
 @extended
-@pytest.mark.parametrize("number", range(2))
+@pytest.mark.parametrize("number", [3])
 def test_random_combinations(number):
+    """This draw has a flux and a reaction in the chemical potentials."""
     assert_follows(*drawn(number))

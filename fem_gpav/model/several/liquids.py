@@ -121,9 +121,7 @@ def _junctions(sigma: np.ndarray, c: Sequence[Expression]) -> Expression:
     if len(c) > 4 and _alike(sigma):  # they share a factor, and a recurrence sums their products
         sums = [number(1), *[number(0)] * 4]
         for fraction in c:
-            sums[1:] = [
-                upper + fraction * lower for lower, upper in zip(sums[:4], sums[1:], strict=True)
-            ]
+            sums[1:] = [sums[k + 1] + fraction * sums[k] for k in range(4)]
         return _junction(sigma, [0, 1, 2], 3) * sums[4]
     total = number(0)
     for four in combinations(range(len(c)), 4):
