@@ -21,9 +21,9 @@ WIDTH = 900  # pixels
 # Patterns of the examples' names, by what a user came for. Each goes where it first matches.
 TOPICS = {
     "First steps": ["spinodal", "spinodal-3d", "adaptive", "drops", "variable-mobility"],
-    "Alloys": ["fe-cr", "quench", "pfhub-4*"],
+    "Alloys": ["fe-cr", "quench", "rafting", "pfhub-4*"],
     "Polymers": ["flory-huggins", "ternary", "copolymer", "drying", "micrograph"],
-    "Batteries and charges": ["lifepo4", "pfhub-6*"],
+    "Batteries and charges": ["lifepo4*", "pfhub-6*"],
     "Solidification": ["pfhub-3*", "snowflake", "dewetting"],
     "Wetting": ["wetting", "porous", "scan", "lens"],
     "Flow": ["flow", "bubble", "t-junction", "displacement", "double-emulsion", "surfactant"],
@@ -44,6 +44,8 @@ OPTIONS["pfhub-3a"] = [
     "--set",
     "output.every=20",
 ]
+for _quick in ("pfhub-4a", "pfhub-4c", "pfhub-6a", "pfhub-6b"):
+    del OPTIONS[_quick]
 OPENING = """# Gallery
 
 Each picture is the `snapshots.png` that the command under it draws. The colour is the composition
