@@ -134,7 +134,7 @@ class Fourier:
             unit[row, firsts[k]] = 1
             diagonal.append((image := product(unit))[row, firsts[k]])
             self._blocks[:, :, column] = self._transformed(image).reshape(block, -1).T
-        self.scale = _scale(min(diagonal), max(diagonal), label)
+        self.scale = _scale(np.min(diagonal), np.max(diagonal), label)
 
     def times(self, rows: np.ndarray) -> np.ndarray:
         return self.scale * self._product(rows)
