@@ -21,8 +21,16 @@ WIDTH = 900  # pixels
 # Patterns of the examples' names, by what a user came for. Each goes where it first matches.
 TOPICS = {
     "First steps": ["spinodal", "spinodal-3d", "adaptive", "drops", "variable-mobility"],
-    "Alloys": ["fe-cr", "quench", "rafting", "pfhub-4*"],
-    "Polymers": ["flory-huggins", "ternary", "copolymer", "drying", "micrograph"],
+    "Alloys": ["fe-cr", "quench", "calphad", "cooling-alloy", "rafting", "pfhub-4*"],
+    "Polymers": [
+        "flory-huggins",
+        "ternary",
+        "copolymer",
+        "drying",
+        "membrane",
+        "condensates",
+        "micrograph",
+    ],
     "Batteries and charges": ["lifepo4*", "pfhub-6*"],
     "Solidification": ["pfhub-3*", "snowflake", "dewetting"],
     "Wetting": ["wetting", "porous", "scan", "lens"],
