@@ -53,6 +53,20 @@ def span_of(space: Discretization, model: Model | Mixture, phi: np.ndarray) -> S
     return tuple(np.hstack([mean, np.unique(found, axis=1)]).T.ravel().tolist())
 
 
+def widened(
+    model: Model | Mixture, span: Sequence[float], earlier: Sequence[float]
+) -> Sequence[float]:
+    """Return a `span_of` a state that also takes in the extremes of an earlier one."""
+    ends = min(span[-2], earlier[-2]), max(span[-1], earlier[-1])
+    if model.spec.heat:
+        return *widened(unheated(model), span[:-2], earlier[:-2]), *ends
+    if isinstance(model, Model):
+        return ends
+    states = np.reshape([*span, *earlier], (-1, len(model.spec.names)))
+    kept = np.unique([states.argmin(axis=0), states.argmax(axis=0)])
+    return tuple(states[[0, *kept]].ravel().tolist())
+
+
 def extremes(
     space: Discretization, u: np.ndarray, spec: Spec, ties: np.ndarray | None = None
 ) -> np.ndarray:

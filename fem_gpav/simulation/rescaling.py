@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from fem_gpav.equation import Equation
-from fem_gpav.equation.sampled_scales import span_of
+from fem_gpav.equation.sampled_scales import span_of, widened
 from fem_gpav.expression import derivative
-from fem_gpav.model import Model
 from fem_gpav.schemes import Adaptive
 from fem_gpav.schemes.state import Level
 from fem_gpav.space.accelerated.formulas import Formulas
@@ -48,8 +47,7 @@ class Rescaling:
         if not (over or self._outgrown(now) or self._strayed(now.time, touched)):
             return {}
         span = span_of(equation.discretization, equation.model, now.fields.phi)
-        if isinstance(equation.model, Model):
-            span = min(span[0], phases.span[0]), max(span[1], phases.span[1]), *span[2:]
+        span = widened(equation.model, span, phases.span)
         changes = {"initial_span": span, "error_floor": None, "rescaled": now.time}
         return changes | ({"epoch": [first, last]} if phases.epoch else {})
 

@@ -55,12 +55,24 @@ class Search:
     def wells(self) -> np.ndarray:
         """Return the phases that the mean would separate into, and any that are metastable."""
         with np.errstate(all="ignore"):
-            found = self._coexisting(self._mean)
+            if self._conserved.all() and not self._edges.size and self._convex():
+                found = self._mean[:, None]
+            else:
+                found = self._coexisting(self._mean)
             if found.shape[1] < 2 and self._edges.size:  # forcing may yet take it there
                 found = max(found, self._coexisting(self._edges.mean(axis=1)), key=np.size)
         digits = 8 - np.floor(np.log10(self.scales)).astype(int)
         found = np.array([row.round(d) for row, d in zip(found, digits, strict=True)]) + 0.0
         return found[:, np.lexsort(-(found / self.scales[:, None]).round(3)[::-1])]
+
+    def _convex(self) -> bool:
+        """Return whether the potential curves upwards all the way from the mean to each state."""
+        mean, along = self._mean[:, None], np.linspace(0, 1, 33)[:, None, None]
+        hessians = self._scaled_hessians(np.hstack(mean + along * (self._states - mean)))
+        if not (diagonals := hessians.diagonal(0, 1, 2)).min() > 0:
+            return False
+        roots = np.sqrt(diagonals)
+        return bool(np.linalg.eigvalsh(hessians / roots[:, None] / roots[..., None]).min() > 1e-7)
 
     def _spinodal(self, gradient: np.ndarray) -> np.ndarray:
         """Return the ends of the nearest concave stretches, along some lines through the mean."""
@@ -154,7 +166,7 @@ class Search:
         found = found[:, values[:, 0] > -1e-7 * np.abs(values[:, -1])]
         found = found[:, np.argsort(self._heights(found, tilt), kind="stable")]
         distinct = found[:, :0]
-        while found.size and distinct.shape[1] < _MOST:
+        while found.size and distinct.shape[1] < max(_MOST, 2 * len(scales)):
             distinct = np.hstack([distinct, found[:, :1]])
             found = found[:, (np.abs(found - found[:, :1]) / scales).max(axis=0) > _DISTINCT]
         return distinct
