@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from fem_gpav.runtime.errors import InputError, SimulationError
-from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.recording.output_schedule import OutputSchedule
 from fem_gpav.simulation.recording.progress import Progress
 from fem_gpav.simulation.recording.run_log import RunLog
 from fem_gpav.simulation.recording.writer import FolderWriter, Writer
 from fem_gpav.simulation.stop_vote import Signals, StopVote
+from fem_gpav.simulation.time_levels import Report
 
 
 @dataclass

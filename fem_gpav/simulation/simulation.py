@@ -30,7 +30,6 @@ from fem_gpav.simulation.checks.limits import check_steps, check_times
 from fem_gpav.simulation.checks.prerun_report import prerun_report
 from fem_gpav.simulation.checks.verification import own_errors
 from fem_gpav.simulation.edits import Functions
-from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.loop import Loop
 from fem_gpav.simulation.numerics import Settings
 from fem_gpav.simulation.recording import restart
@@ -41,6 +40,7 @@ from fem_gpav.simulation.recording.schedule import Schedule
 from fem_gpav.simulation.recording.snapshots import Snapshots
 from fem_gpav.simulation.recording.writer import opened
 from fem_gpav.simulation.start_from_run import as_initial
+from fem_gpav.simulation.time_levels import Report
 from fem_gpav.solvers import Solver
 from fem_gpav.storage import checkpoint
 from fem_gpav.storage.history import History, same_time

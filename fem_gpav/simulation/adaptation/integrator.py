@@ -25,8 +25,9 @@ from fem_gpav.runtime.errors import InputError, SimulationError, SimulationWarni
 from fem_gpav.schemes.state import Level
 from fem_gpav.simulation.adaptation.first_mesh import first_space, on_any_forest, steps_at
 from fem_gpav.simulation.adaptation.mesher import Mesher, TooLarge
-from fem_gpav.simulation.integrator import Integrator, Report, Saved
+from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.simulation.numerics import Settings
+from fem_gpav.simulation.time_levels import Report, Saved
 from fem_gpav.space.adapted import Adapted
 
 _REVIEW = 25  # steps between two looks for cells to spare

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from fem_gpav.runtime.errors import InputError
-from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.recording.options import Observer
 from fem_gpav.simulation.recording.run_log import RunLog
 from fem_gpav.simulation.recording.schedule import Schedule
+from fem_gpav.simulation.time_levels import Report
 from fem_gpav.storage.history import same_time
 
 

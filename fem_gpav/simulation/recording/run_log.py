@@ -12,8 +12,9 @@ import numpy as np
 
 from fem_gpav import __version__
 from fem_gpav.model import Model
-from fem_gpav.simulation.integrator import Integrator, Report
+from fem_gpav.simulation.integrator import Integrator
 from fem_gpav.simulation.numerics import Settings
+from fem_gpav.simulation.time_levels import Report
 from fem_gpav.storage.history import History
 
 

@@ -11,11 +11,11 @@ from typing import Any
 from fem_gpav.analysis.diagnostics import Diagnostics
 from fem_gpav.analysis.grid import Grid
 from fem_gpav.runtime.parallel import on_root, together, warn
-from fem_gpav.simulation.integrator import Report
 from fem_gpav.simulation.recording import restart
 from fem_gpav.simulation.recording.options import CaseOutput, Output
 from fem_gpav.simulation.recording.run_log import RunLog
 from fem_gpav.simulation.recording.schedule import Schedule
+from fem_gpav.simulation.time_levels import Report
 from fem_gpav.space import Discretization
 from fem_gpav.storage import folder as layout
 from fem_gpav.storage.checkpoint import Checkpoint
