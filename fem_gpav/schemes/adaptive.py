@@ -29,7 +29,7 @@ _UNSEEN = 0.1
 # Longer ones would then keep its speed, and overshoot. So for this many steps lag changes no rung.
 _SETTLING = 12
 _MOST_ATTEMPTS = 40
-_BRIEF = 1e-3  # a share of a time scale or of a run, within which nothing needs to be followed
+_BRIEF = 1e-3  # a share of a time scale, within which nothing needs to be followed
 _JUMPED = "_jumped"  # in the books of a level at which the held values have just jumped
 
 
@@ -85,8 +85,9 @@ class AdaptiveSteps:
             return self._jump(stepper, now, run)
         if jumped or now.books.get(_JUMPED):
             before = now = self._afresh(now, after)
-        brief = max(_BRIEF * (run.end - run.start), self._natural)
-        if now.time == run.start and brief < self.next_tau(now):
+        # What grows from nothing has no error to bound its first step, so the run's length does.
+        brief = 10 * _BRIEF * (run.end - run.start)
+        if now.time == run.start and not self._norm.closed and 0 < brief < self.next_tau(now):
             self._move(self._rung_below(brief), 0)
         for _ in range(_MOST_ATTEMPTS):
             if (stable := min(stepper.longest(now), self._equation.longest)) < 1.5 * self.next_tau(
@@ -156,9 +157,8 @@ class AdaptiveSteps:
         """Return the level just after the walls take their values, whatever its error."""
         now, instant = now._replace(dt=0.0), self._equation.instant
         dt = max(min(instant, self._first_step(now)), 1e-3 * instant, 1e3 * math.ulp(now.time))
-        dt = max(
-            dt, _BRIEF * self._natural
-        )  # or an adaptive mesh would chase an ever thinner layer
+        # After a shorter step, an adaptive mesh would chase an ever thinner layer.
+        dt = max(dt, _BRIEF * min(self._natural, 10 * (run.end - run.start)))
         after = now.time + 1e3 * math.ulp(now.time)
         jumps = (forcing.jump(after, after + dt) for forcing in self._equation.forcings)
         step = self._plan(now, now, 1, min(dt, stepper.longest(now)), min([run.last, *jumps]))
@@ -268,7 +268,7 @@ class AdaptiveSteps:
         assert self._rung is not None
         if step.order == 2:  # what the error would be once the steps are even
             even = 1.5 * self.next_tau(step.now)
-            error *= 2 * even**2 / (step.dt * (step.dt + step.now.dt))
+            error *= 2 * (even / step.dt) * (even / (step.dt + step.now.dt))
         elif self._estimates.is_whole_change(step):
             error *= error * self._estimates.allowed
         self._unseen = error < _UNSEEN

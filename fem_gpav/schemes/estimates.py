@@ -49,7 +49,8 @@ class Estimates:
         elif step.converged and step.parabola:
             steps = step.dt + step.now.dt + (step.before.dt or step.now.dt)
             third = norm(fields, step.parabola[0], tolerance**1.5, 1.0) * step.tau / steps
-            error = third ** (2 / 3)
+            # A time within the step is interpolated linearly, which misses by an eighth of this.
+            error = max(third ** (2 / 3), norm(fields, step.predicted.phi, 8 * tolerance))
         else:
             error = norm(fields, step.predicted.phi, allowed)
         moved = norm(fields, step.now.fields.phi, allowed)

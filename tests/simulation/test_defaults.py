@@ -38,6 +38,15 @@ def test_an_oscillating_reaction_keeps_its_phase_in_few_steps():
     assert simulation.steps < 600
 
 
+@pytest.mark.parametrize("scheme", ["2R", "implicit"])
+def test_a_solution_that_the_steps_follow_exactly_is_right_between_them_too(scheme):
+    model = fg.Model(mobility=1, gradient_coefficient=1e-2, potential="phi^2/2", source="t")
+    simulation = fg.Simulation(fg.interval(1, 4), model, 0, scheme=scheme)
+    for end in (1e-6, 0.3, 7):
+        simulation.run(end)
+        assert simulation.history["mass"][-1] == pytest.approx(end**2 / 2, rel=3e-3)
+
+
 @pytest.mark.parametrize("dt", [None, 2e-3])
 def test_an_energy_that_falls_far_does_not_stop_the_run(dt):
     model = fg.Model(
@@ -86,11 +95,12 @@ def test_held_walls_agree_between_schemes_solvers_and_ranks(scheme, method, rank
     assert found == pytest.approx(held("2R", "direct"), rel=2e-3)
 
 
-def test_a_flux_that_is_narrower_than_a_cell_is_not_wrong_in_silence():
+def test_a_flux_that_is_narrower_than_a_cell_brings_its_mass():
     walls = {"top": fg.Wall(flux="exp(-((x - 0.53)/0.004)^2)")}
     model = fg.Model(mobility=1, gradient_coefficient=1e-3, potential="phi^2/2", walls=walls)
-    with pytest.warns(fg.SimulationWarning, match="too narrow"):
-        fg.Simulation(fg.rectangle(1, 4), model, 0)
+    simulation = fg.Simulation(fg.rectangle(1, 4), model, 0)
+    simulation.run(0.1)
+    assert simulation.history["mass"][-1] == pytest.approx(4e-4 * np.pi**0.5, rel=2e-3)
 
 
 def test_steps_land_on_the_frames_under_noise(tmp_path):

@@ -15,6 +15,7 @@ import numpy as np
 from fem_gpav.equation.flow.momentum import WIDEST, Momentum
 from fem_gpav.equation.flow.step import MomentumStep
 from fem_gpav.runtime.errors import SolveError
+from fem_gpav.solvers.anderson import least_blend
 from fem_gpav.solvers.flow.scalar import Constraint, ScalarSolver
 
 # Gives, for a solution and the sweeps before its last, the norm of what that one may have mended.
@@ -92,7 +93,7 @@ class FlowSolver:
             if not left <= abs(first) / _ENOUGH**2:
                 break
             if count and left > 0:
-                weights, left = _least(products)
+                weights, left = least_blend(products)
                 x = weights[-1] * x
                 for weight, earlier in zip(weights[:-1], past, strict=False):
                     self._nodes.combine(1, x, weight, earlier.x, out=x)
@@ -188,12 +189,3 @@ class FlowSolver:
         square, steepness = space.nodes.sum(mode @ (space.mass @ mode), np.vdot(slopes, force))
         self._momentum.walls.restrict(force)
         return force, square, steepness
-
-
-def _least(products: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the weights, which sum to 1, of the shortest blend of some vectors, and its square."""
-    sizes = np.sqrt(np.diag(products))
-    scaled = products / np.outer(sizes, sizes) + 1e-10 * np.eye(len(sizes))
-    weights = np.linalg.solve(scaled, 1 / sizes) / sizes
-    weights /= weights.sum()
-    return weights, abs(weights @ products @ weights)
