@@ -21,6 +21,7 @@ from fem_gpav.schemes.onset import SENSITIVE, Onset
 from fem_gpav.schemes.settings import Adaptive, Scheme, order_of, stabiliser_of
 from fem_gpav.schemes.state import Level, Step
 from fem_gpav.schemes.stepper import Stepper
+from fem_gpav.space.adapted import Adapted
 
 # Errors are in units of the tolerance, and grow fourfold from one rung to the next.
 _CLIMB = 0.2
@@ -157,8 +158,8 @@ class AdaptiveSteps:
         """Return the level just after the walls take their values, whatever its error."""
         now, instant = now._replace(dt=0.0), self._equation.instant
         dt = max(min(instant, self._first_step(now)), 1e-3 * instant, 1e3 * math.ulp(now.time))
-        # After a shorter step, an adaptive mesh would chase an ever thinner layer.
-        dt = max(dt, _BRIEF * min(self._natural, 10 * (run.end - run.start)))
+        if isinstance(self._equation.discretization, Adapted):  # or it would chase a thinner layer
+            dt = max(dt, _BRIEF * min(self._natural, 10 * (run.end - run.start)))
         after = now.time + 1e3 * math.ulp(now.time)
         jumps = (forcing.jump(after, after + dt) for forcing in self._equation.forcings)
         step = self._plan(now, now, 1, min(dt, stepper.longest(now)), min([run.last, *jumps]))

@@ -10,6 +10,7 @@ from fem_gpav.equation import Blend, Equation
 from fem_gpav.equation.equation import Loads
 from fem_gpav.equation.matrix import StepMatrix, field_line
 from fem_gpav.equation.modes import row_kernels
+from fem_gpav.equation.terms.reaction import Reaction, stoichiometry
 from fem_gpav.solvers.recycling import Recycler
 from fem_gpav.space.pieces import Pieces
 
@@ -35,6 +36,7 @@ class Conservation:
 
     What a solve leaves wrong of a field's mass is added to each piece of the mesh as a constant.
     But where a load was solved for, the field is as accurate as that load, so its account takes it.
+    A sum of masses that the reactions conserve is still made exact.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -48,6 +50,16 @@ class Conservation:
             self._held[held.field, equation.accounts.index(str(held.account))] = True
         for term in (term for term in equation.loads if term.implicit):
             self._implicit[term.field, [*map(equation.accounts.index, term.accounts)]] = True
+        reacting = [
+            term
+            for term in equation.loads
+            if isinstance(term, Reaction)
+            and self._implicit[term.field].sum() == term.implicit == len(term.accounts) == 1
+            and not self._held[term.field].any()
+        ]
+        self._bookable, fields = np.eye(len(equation.gaps)), [term.field for term in reacting]
+        if len(fields) > 1:
+            self._bookable[np.ix_(fields, fields)] = stoichiometry(reacting)
 
     def finished(
         self,
@@ -85,9 +97,10 @@ class Conservation:
             shares += self._implicit * (np.abs(changes) + 1e-300) * (answers is not None)
             shares[self._controlled] = 0
             if (booked := shares.any(axis=1)).any():
-                lacking = self._space.nodes.reduce(amounts.sum(axis=1))[booked]
+                taken = self._bookable @ amounts * booked[:, None]
+                lacking = self._space.nodes.reduce(taken.sum(axis=1))[booked]
                 rates -= lacking / tau @ (shares[booked] / shares[booked].sum(axis=1)[:, None])
-                amounts[booked] = 0
+                amounts -= taken
         for control in equation.controls:
             assert loads.total is not None
             own_load = equation.rows(loads.total)[control.field]

@@ -46,13 +46,18 @@ FEATURES = {
 }
 
 
-def as_mixture(potential, velocity=None, **own):
+def as_mixture(potential, **own):
+    shared = {key: own.pop(key) for key in ("velocity", "flow", "thermal_noise") if key in own}
+    if "flow" in shared:
+        shared["flow"] = fg.Flow(density=1, viscosity="0.75 + phi/4")
+    if isinstance(own["mobility"], list):
+        shared["mobility_tensor"], own["mobility"] = own["mobility"], 1
     fields = {
         "phi": own,
         "b": {"mobility": 1, "gradient_coefficient": 0.1, "conserved": False},
     }
     if isinstance(potential, str):
-        return fg.Mixture(fields, potential=f"{potential} + (b - phi)^2", velocity=velocity)
+        return fg.Mixture(fields, potential=f"{potential} + (b - phi)^2", **shared)
     return fg.Mixture(fields, potential=lambda phi, b: potential(phi) + (b - phi) ** 2)
 
 

@@ -18,6 +18,8 @@ from fem_gpav.space.accelerated.formulas import Formulas
 from fem_gpav.space.given.adaptive_quadrature import WARNED, missed, narrow_warning
 from fem_gpav.space.given.sampling import Sampler
 
+_TRIALS = 400
+
 
 def is_reaction(source: object) -> bool:
     """Return whether a source depends on more than place and time."""
@@ -41,7 +43,7 @@ class Reaction(LoadTerm):
 
     def __init__(self, problem: Problem, field: int, rate: Expression) -> None:
         super().__init__(problem, field)
-        space, spec, self._rate = self.space, self.spec, self.spec.reduced(rate)
+        space, spec, self.rate = self.space, self.spec, self.spec.reduced(rate)
         self.implicit = self.exchanges = bool(
             self.functional.uses & {*spec.names, *spec.potentials}
         )
@@ -54,7 +56,7 @@ class Reaction(LoadTerm):
             self.advice = {"source": narrow_warning(lost)} if lost > WARNED else {}
 
     def integrand(self, f: Symbols, v: Expr) -> Expr:
-        return f[self._rate] * v
+        return f[self.rate] * v
 
     def slopes(self, state: State) -> np.ndarray:
         """Return its derivative in each field, and then in each μ, at the nodes."""
@@ -63,4 +65,28 @@ class Reaction(LoadTerm):
     @cached_property
     def _slopes(self) -> Formulas:
         names = *self.spec.names, *self.spec.potentials
-        return Formulas(self.space, [derivative(self._rate, name) for name in names])
+        return Formulas(self.space, [derivative(self.rate, name) for name in names])
+
+
+def stoichiometry(reactions: Sequence[Reaction]) -> np.ndarray:
+    """Return the projection onto the combinations of their fields' masses that reactions change.
+
+    It is the identity unless some sum of the rates is always 0, as when one field turns into
+    another. That is found from the rates at random arguments.
+    """
+    rng, names = np.random.default_rng(0), set().union(*(one.rate.variables for one in reactions))
+    given = {name: rng.random(_TRIALS) ** rng.choice([1, 20], _TRIALS) for name in sorted(names)}
+    with np.errstate(all="ignore"):
+        rates = np.array([one.rate(**given) + np.zeros(_TRIALS) for one in reactions])
+    rates = rates[:, np.isfinite(rates).all(axis=0) & rates.all(axis=0)]
+    if rates.shape[1] < 2 * len(rates):
+        return np.eye(len(rates))
+    sizes = np.median(np.abs(rates), axis=1)[:, None]
+    rates = rates / sizes / np.abs(rates / sizes).max(axis=0)
+    vectors, values, _ = np.linalg.svd(rates, full_matrices=False)
+    changed = vectors[:, values > 1e-11 * values[0]]
+    return (
+        sizes * (changed @ changed.T) / sizes.T
+        if changed.size < vectors.size
+        else np.eye(len(rates))
+    )

@@ -78,6 +78,11 @@ class DirichletIteration:
                 a, modes.gradient[i, i], bulk[i, i] + equation.spec.lambda_
             )
         loads += self._iterate(solve, change, wanted, coefficients, tolerance)
+        for i in (i for i in self._preconditioners if not equation.spec.conserved[i]):
+            # Its μ is its own rate of change, and must go with the value that the node is given.
+            chosen = (self._fields == i) & (self._rows == 0)
+            nodes, a = self._held[chosen], coefficients[i].a * matrix.tau / tau
+            change[i, 1, nodes] -= (wanted[chosen] - change[i, 0, nodes]) / a
         self._settle(change, wanted)
         return change, np.split(loads, self._ends[:-1])
 
