@@ -86,7 +86,7 @@ def rise_by_newton(cells: int, dt: float) -> Any:
         seconds += time.perf_counter() - began
         if not now:
             space = Discretization(fg.Domain(functions[0].function_space.mesh), 2, "auto")
-            scales = {"phi": SimpleNamespace(separate=True, middle=0.0)}
+            scales = {"phi": SimpleNamespace(separate=True, middle=0.0, contrast=2.0)}
             measure = Diagnostics(space, scales, ["drop"], ()).measure
             copy = fem.Function(space.space)
         arrays = {}
