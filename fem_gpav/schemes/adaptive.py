@@ -164,6 +164,7 @@ class AdaptiveSteps:
         jumps = (forcing.jump(after, after + dt) for forcing in self._equation.forcings)
         step = self._plan(now, now, 1, min(dt, stepper.longest(now)), min([run.last, *jumps]))
         step.loosest = 1e-6
+        step.converged |= self._regime is not None  # a held μ fixes φ at the wall, at any step
         level = stepper.attempt(step)
         if not math.isfinite(level.energy):
             raise blown_up(stepper, step)

@@ -74,6 +74,8 @@ class Stepper:
         """
         equation, loads = self.equation, self.equation.load(step.latest, self._given)
         phi, mu = step.parabola or (step.predicted.phi, step.predicted.mu)
+        if equation.dirichlet:  # a parabola would magnify what the sweeps leave in μ at the wall
+            mu = step.predicted.mu
         start = equation.fields(phi, mu, step.time, **step.latest.others)
         outcome = self._implicit(step, start, loads.plus(kicks) if kicks else loads, force, False)
         level = self.level(step, outcome.solution, outcome)

@@ -114,3 +114,14 @@ def test_steps_land_on_the_frames_under_noise(tmp_path):
 @pytest.mark.parametrize("number", [0, 1, 5, 19, 23, 25])
 def test_a_draw_across_the_features(number):
     assert across.judge(number).word == "right"
+
+
+@pytest.mark.extended
+@pytest.mark.filterwarnings("ignore::fem_gpav.SimulationWarning")
+@pytest.mark.parametrize("number", [5010, 5059], ids=["held mu", "held phi"])
+def test_a_run_gets_past_the_jump_at_a_held_wall(number):
+    simulation, end = across.simulation(across.draw(number))
+    for _ in range(130):
+        simulation.step()
+    assert simulation.time > end / 100
+    assert simulation.summary["rejected"] < 10
