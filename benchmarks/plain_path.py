@@ -55,4 +55,4 @@ if __name__ == "__main__":
             except RuntimeError as error:
                 short = True
                 print(f"{example}: {error}", flush=True)
-    sys.exit(short)
+    sys.exit(bool(short))
